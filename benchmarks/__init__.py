@@ -1,0 +1,1 @@
+"""The harness, its suites and its reports."""

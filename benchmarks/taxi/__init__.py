@@ -1,0 +1,1 @@
+"""The taxi experiment: trips, zones, and Algorithm 1."""

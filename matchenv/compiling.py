@@ -1,0 +1,52 @@
+"""How kernels are compiled, and the array types that they exchange.
+
+Kernels do not check bounds: whoever calls one from Python validates its input first.
+"""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Ids = NDArray[np.int32]
+Counts = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class Graph(NamedTuple):
+    """A bipartite graph by rows: row j sees `indices[indptr[j]:indptr[j + 1]]`."""
+
+    indptr: Ids
+    indices: Ids
+    n_columns: int
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(function, error_model="numpy", **options)
+    # Numba raises RuntimeError where no folder is writable: compile in each process then.
+    with contextlib.suppress(RuntimeError):
+        compiled.enable_caching()
+    return cast(_Function, compiled)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use: serial, free of the GIL, and cached on disk where possible."""
+    return _compile(function, nogil=True)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a kernel that allocates nothing, and so needs no reference counts.
+
+    Counting references to array arguments would cost more than a short kernel's own work.
+    """
+    return _compile(function, _nrt=False)
+
+
+def bind(compiled: _Function, *example: object) -> _Function:
+    """A kernel's machine code for arguments of exactly these types, called without dispatch."""
+    return cast(_Function, cast(Any, compiled).compile(tuple(map(numba.typeof, example))))

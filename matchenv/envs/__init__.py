@@ -1,0 +1,1 @@
+"""The environments, and the compiled dynamics that they share."""

@@ -1,0 +1,1 @@
+"""Plans: fractional matchings of types to resources."""

@@ -1,0 +1,1 @@
+"""Decision rules, one family a file."""

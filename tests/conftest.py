@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data (data/) and independent results (reference/)."""
+    folder = os.environ.get("MATCHENV_TEST_DATA")
+    if not folder or not (Path(folder) / "data").is_dir():
+        pytest.skip("set MATCHENV_TEST_DATA to the folder that holds data/ and reference/")
+    return Path(folder).resolve()
