@@ -14,3 +14,9 @@ MAX_REPEATS = 10_000_000
 
 MAX_UNPACKED_BYTES = 1 << 30
 """What a zip of zones may unpack to."""
+
+MAX_TEXT_BYTES = 1 << 30
+"""A graph or a map as text, once decompressed. Trips are streamed, and have no limit."""
+
+MAX_DOWNLOAD_BYTES = 4 << 30
+"""One downloaded file."""

@@ -1,0 +1,71 @@
+"""Instances from users' graph files."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..instance import Instance
+from .json_form import parse_instance, save_instance
+from .json_text import read_json
+from .text import PathLike, as_path, blaming, kind_of, read_text
+
+__all__ = ["read_instance", "save_instance"]
+
+
+def read_instance(
+    path: PathLike,
+    square: bool = False,
+    *,
+    n_requests: int | None = None,
+    header: bool | None = None,
+    named_ids: bool = False,
+) -> Instance:
+    """Read an edge list, a MatrixMarket file or the JSON form, whichever the content is.
+
+    The instance is named after the file, and its types and resources after the file's ids.
+
+    Args:
+        square: Each id is both a type and a resource.
+        n_requests: Arrivals in an episode. Default: the file's, or else the number of types.
+        header: Whether an edge list has a header. Needed only where the file leaves it open.
+        named_ids: Read an edge list's numbers as names, so that only those listed exist.
+    """
+    path = as_path(path)
+    with blaming(path):
+        kind = kind_of(path)
+        if kind == "text file":
+            return _read_edges(path, square, n_requests, header, named_ids)
+        if kind != "JSON file":
+            raise InputError(f"a {kind}, not an edge list, a MatrixMarket file or JSON")
+        instance = parse_instance(read_json(path), _stem(path), n_requests)
+        if square and instance.n_types != instance.n_resources:
+            sizes = f"{instance.n_types} types and {instance.n_resources} resources"
+            raise InputError(f"cannot be square, with {sizes}")
+        return instance
+
+
+def _read_edges(
+    path: Path, square: bool, n_requests: int | None, header: bool | None, named_ids: bool
+) -> Instance:
+    # Imported here, so that `import matchenv` does not load pyarrow.
+    from .edge_lists import commented_counts, parse_edge_list
+    from .matrix_market import parse_matrix_market
+    from .tables import Rows
+
+    text = read_text(path)
+    rows, counts = Rows.of(text), commented_counts(text)
+    matrix = parse_matrix_market(text, rows, counts, square)
+    types, resources = matrix or parse_edge_list(rows, counts, square, header, named_ids)
+    return Instance.from_edges(
+        types.ends,
+        resources.ends,
+        n_requests=n_requests,
+        n_types=len(types.names),
+        n_resources=len(resources.names),
+        name=_stem(path),
+        type_names=types.names,
+        resource_names=resources.names,
+    )
+
+
+def _stem(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.lower() in (".gz", ".bz2", ".xz") else path.stem

@@ -1,0 +1,89 @@
+"""MatrixMarket files, whose rows are types and whose columns are resources."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, one_of, whole_number
+from ..limits import MAX_VERTICES
+from .cells import as_whole, distinct, is_number, whole_numbers
+from .edge_lists import Counts, Side
+from .tables import Rows
+
+_BANNER = re.compile(r"^\s*%+ ?MatrixMarket\s+matrix[ \t]+(\S+)[ \t]+\S+[ \t]*(\S*)", re.I | re.M)
+_SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
+
+_Entries = tuple[NDArray[np.int64], NDArray[np.int64]]
+
+
+def parse_matrix_market(
+    text: str, rows: Rows, counts: Counts | None, square: bool
+) -> tuple[Side, Side] | None:
+    """The matrix's edges, or None if there is no banner or no size line: that is an edge list."""
+    banner = _BANNER.search(text[:4096])
+    if not banner or not len(rows):
+        return None
+    dense = one_of("MatrixMarket layout", banner[1].lower(), ("coordinate", "array")) == "array"
+    symmetry = one_of("MatrixMarket symmetry", banner[2].lower() or "general", _SYMMETRIES)
+    size = [whole for cell in rows.head()[0] if (whole := as_whole(cell)) is not None]
+    if not dense and not _has_size_line(rows, size, counts):
+        return None
+    if len(size) < 2:
+        raise InputError(f"line {rows.lines[0]} should give the numbers of rows and columns")
+    height = whole_number("the number of rows", size[0], 1, MAX_VERTICES)
+    width = whole_number("the number of columns", size[1], 0, MAX_VERTICES)
+    if symmetry != "general" and height != width:
+        raise InputError(f"a {symmetry} matrix cannot be {height} by {width}")
+
+    if dense:
+        types, resources = _nonzero_entries(rows[1:], height, width, symmetry)
+    else:
+        _check_count(rows[1:], size[2])
+        types, resources = _positions(rows[1:], 0, height), _positions(rows[1:], 1, width)
+    if symmetry != "general":
+        types, resources = np.append(types, resources), np.append(resources, types)
+    if square:
+        height = width = max(height, width)
+    return Side(types, range(1, height + 1)), Side(resources, range(1, width + 1))
+
+
+def _has_size_line(rows: Rows, first: list[int], counts: Counts | None) -> bool:
+    """Whether the first row is `rows columns entries`, rather than an edge with a whole weight."""
+    if len(first) != 3 or (counts and counts.edges == len(rows)):
+        return False
+    entries = rows[1:]
+    if first[2] == len(entries) or (entries.widths() == 2).all():
+        return True
+    return all(whole_numbers(entries.column(side))[0].max() <= first[side] for side in (0, 1))
+
+
+def _check_count(entries: Rows, promised: int) -> None:
+    if len(entries) != promised:
+        raise InputError(
+            f"the size line promises {promised:,} entries, but {len(entries):,} follow"
+        )
+
+
+def _positions(entries: Rows, side: int, size: int) -> NDArray[np.int64]:
+    ids, _ = whole_numbers(entries.column(side))
+    entries.refuse((ids < 1) | (ids > size), f"needs a {('row', 'column')[side]} in 1..{size}")
+    return ids - 1
+
+
+def _nonzero_entries(entries: Rows, height: int, width: int, symmetry: str) -> _Entries:
+    """Of the array layout: column after column, and only the lower triangle if symmetric."""
+    skip = int(symmetry == "skew-symmetric")
+    triangle = (height - skip) * (height - skip + 1) // 2
+    _check_count(entries, height * width if symmetry == "general" else triangle)
+    nonzero = np.zeros(len(entries), dtype=bool)
+    for part in range(entries.widths().max(initial=1)):  # complex numbers have two
+        values, places = distinct(entries.column(part))
+        numbers = np.array([is_number(value) for value in values], dtype=bool)
+        entries.refuse(~numbers[places], "is not a number")
+        nonzero |= np.array([as_whole(value) != 0 for value in values], dtype=bool)[places]
+    if symmetry == "general":
+        resources, types = np.divmod(np.flatnonzero(nonzero), height)
+        return types, resources
+    resources, types = np.triu_indices(height, skip)
+    return types[nonzero], resources[nonzero]
