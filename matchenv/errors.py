@@ -1,6 +1,7 @@
 """The errors that matchenv raises, and the argument checks behind most of them."""
 
 import difflib
+import math
 import numbers
 from collections.abc import Collection
 
@@ -23,6 +24,20 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
     if most is not None and number > most:
         raise InputError(f"{name} is {number:,}, above the limit of {most:,}")
     return number
+
+
+def real_number(name: str, value: object, most: float = math.inf) -> float:
+    """Return `value` as a float, or say why it is not a finite one between 0 and `most`."""
+    if isinstance(value, numbers.Real) and math.isfinite(value) and 0 <= float(value) <= most:
+        return float(value)
+    bounds = "that is not negative" if most == math.inf else f"from 0 to {most:g}"
+    raise InputError(f"{name} must be a number {bounds}, not {value!r}")
+
+
+def true_or_false(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
 
 
 def one_of(kind: str, name: object, known: Collection[str]) -> str:

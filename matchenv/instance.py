@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Seed = int | np.random.Generator | None
+_Value = TypeVar("_Value")
 
 
 class Instance:
@@ -188,7 +189,7 @@ class Instance:
         )
 
     def to_networkx(self) -> nx.Graph[Any]:
-        """The graph on nodes `("type", name)` and `("resource", name)`, as `from_networkx` reads."""
+        """The graph on nodes `("type", name)` and `("resource", name)`."""
         import networkx as nx
 
         graph: nx.Graph[Any] = nx.Graph(name=self.name, n_requests=self.n_requests)
@@ -257,10 +258,10 @@ class Instance:
         """Each edge's type."""
         return np.repeat(np.arange(self.n_types, dtype=np.int32), self.degrees)
 
-    @property
+    @cached_property
     def degrees(self) -> Ids:
         """The size of each type's neighbourhood."""
-        return np.diff(self._graph.indptr)
+        return read_only(np.diff(self._graph.indptr))
 
     @cached_property
     def max_degree(self) -> int:
@@ -315,7 +316,6 @@ class Instance:
 
     @cached_property
     def _derived(self) -> dict[Hashable, Any]:
-        """What other modules computed from this instance and will ask for again."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -341,6 +341,19 @@ class Instance:
             f"<Instance {self.name!r}: {self.n_types} types, {self.n_resources} resources, "
             f"{self.n_edges} edges, {self.n_requests} requests>"
         )
+
+
+def derived(compute: Callable[[Instance], _Value]) -> Callable[[Instance], _Value]:
+    """Compute a function of an instance once, and keep the result for as long as the instance."""
+
+    @wraps(compute)
+    def cached(instance: Instance) -> _Value:
+        if compute not in instance._derived:
+            instance._derived[compute] = compute(instance)
+        value: _Value = instance._derived[compute]
+        return value
+
+    return cached
 
 
 def _side(kind: str, values: ArrayLike, size: int | None) -> tuple[NDArray[np.int32], int]:

@@ -1,0 +1,127 @@
+"""The base of policies whose rule is one kernel over a run of arrivals."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiling import Counts, Graph, Ids, inner
+from .envs.episodes import pick_width
+from .errors import InputError, whole_number
+from .information import Observation, level_of, require_level
+from .instance import Instance
+from .sampling import checked_budget
+from .scoring import NO_PICK
+from .streams import Stream, draw_key
+
+
+class Run(NamedTuple):
+    """Consecutive arrivals of one episode, and all that a kernel may know of the earlier ones."""
+
+    graph: Graph
+    arrivals: Ids
+    picks: Ids  # (arrivals, width), to be filled; starts as NO_PICK
+    first: int  # how many requests came before the run
+    horizon: int
+    stream: Stream
+    type_count: Ids  # per type; for the `type` and `global` levels
+    load: Ids  # per resource; for the `global` level
+
+
+@inner
+def neighbors_of(run: Run, i: int) -> tuple[int, Ids]:
+    """The first edge of the run's i-th request, and its resources."""
+    start = run.graph.indptr[run.arrivals[i]]
+    return int(start), run.graph.indices[start : run.graph.indptr[run.arrivals[i] + 1]]
+
+
+class CompiledPolicy(ABC):
+    """A policy that writes its rule once, in `_decide`; `act` is the run of length one.
+
+    The harness passes whole episodes to `play`, and gets the same edges as through `env.step`.
+    In `act`, loads and counts come from the observation, so the rule follows the environment
+    even where some other policy took earlier steps.
+    """
+
+    information = "local"
+    one_edge = False
+    _instance: Instance | None = None
+    _clock = -1
+
+    @abstractmethod
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        """Build the tables that the rule needs."""
+
+    def _begin(self, stream: Stream) -> None:  # noqa: B027
+        """Set up the rule's own memory for an episode."""
+
+    @abstractmethod
+    def _decide(self, run: Run) -> None:
+        """Fill `run.picks`, keeping up whichever of `run.load` and `run.type_count` it reads."""
+
+    def prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        if not isinstance(instance, Instance):
+            raise InputError(f"prepare() needs an Instance, not {instance!r:.60}")
+        self._instance, self._clock, self._k = None, -1, checked_budget(k)
+        budget = 1 if self.one_edge else self._k
+        self.width = pick_width(instance, budget, instance.n_requests)
+        self._stream = np.zeros(1, dtype=np.uint64)
+        self._type_count = np.zeros(instance.n_types, dtype=np.int32)
+        self._load = np.zeros(instance.n_resources, dtype=np.int32)
+        self._prepare(instance, budget, np.random.default_rng(rng))
+        self._instance = instance
+
+    def reset(self, rng: np.random.Generator) -> None:
+        self._start(draw_key(np.random.default_rng(rng)))
+
+    def act(self, observation: Observation) -> Counts:
+        instance = self._prepared()
+        if self._clock < 0:
+            raise InputError("call the policy's reset(rng) before act()")
+        require_level(type(self).__name__, self.information, level_of(observation))
+        request_type = whole_number("the type", observation["type"], 0, instance.n_types - 1)
+        own, shown = instance.neighbors(request_type), np.asarray(observation["neighbors"])
+        if not np.array_equal(own, shown[shown >= 0]):
+            raise InputError(f"the observation is not a request of {instance!r}, as prepared")
+        if self.information != "local":
+            self._type_count[request_type] = max(0, np.asarray(observation["type_count"]).item())
+        if self.information == "global":
+            self._load[own] = np.maximum(observation["load"][: len(own)], 0)
+        picks = np.full((1, self.width), NO_PICK, dtype=np.int32)
+        self._run(np.array([request_type], dtype=np.int32), picks)
+        action = np.full(self._k, len(shown), dtype=np.int64)
+        action[: self.width] = np.where(picks[0] == NO_PICK, len(shown), picks[0])
+        return action
+
+    def play(self, arrivals: Ids, rng: np.random.Generator) -> Ids:
+        """The picks of whole episodes, one per row of `arrivals`, each after a `reset(rng)`."""
+        n_types = self._prepared().n_types
+        if arrivals.dtype != np.int32 or arrivals.ndim != 2:
+            raise InputError("arrivals must be an int32 array with one row per episode")
+        if arrivals.size and not 0 <= arrivals.min() <= arrivals.max() < n_types:
+            raise InputError(f"arrival types must be in the range 0..{n_types - 1}")
+        picks = np.full((*arrivals.shape, self.width), NO_PICK, dtype=np.int32)
+        keys = rng.bit_generator.random_raw(len(arrivals)).tolist()
+        for key, types, out in zip(keys, np.ascontiguousarray(arrivals), picks, strict=True):
+            self._start(key)
+            self._run(types, out)
+        return picks
+
+    def _start(self, key: int) -> None:
+        self._prepared()
+        self._stream[0], self._clock = key, 0
+        if self.information != "local":
+            self._type_count.fill(0)
+            self._load.fill(0)
+        self._begin(self._stream)
+
+    def _run(self, arrivals: Ids, picks: Ids) -> None:
+        instance = self._prepared()
+        state = self._clock, instance.n_requests, self._stream, self._type_count, self._load
+        self._decide(Run(instance._graph, arrivals, picks, *state))
+        self._clock += len(arrivals)
+
+    def _prepared(self) -> Instance:
+        if self._instance is None:
+            raise InputError("call the policy's prepare(instance, k, rng) first")
+        return self._instance

@@ -1,0 +1,106 @@
+"""A batch of episodes on one instance: the state behind both environments and the harness."""
+
+import numpy as np
+
+from ..compiling import Counts, Floats, Ids
+from ..errors import whole_number
+from ..incremental import Growth, new_growth
+from ..information import Observation
+from ..instance import Instance
+from ..limits import MAX_EDGES
+from ..scoring import Scorer
+from . import dynamics
+from .dynamics import History, Play
+from .rules import Rules
+
+
+class Episodes:
+    """`copies` episodes of up to `capacity` requests. Until `begin`, each counts as over."""
+
+    def __init__(self, instance: Instance, rules: Rules, copies: int, capacity: int) -> None:
+        self.instance, self.rules, self.copies, self.capacity = instance, rules, copies, capacity
+        self.graph = instance._graph
+        width = pick_width(instance, rules.k, copies * capacity)
+
+        def zeros(*shape: int) -> Ids:
+            return np.zeros((copies, *shape), dtype=np.int32)
+
+        self.play = Play(zeros(capacity), zeros(capacity, width), zeros(), zeros())
+        self.history: History | None = None
+        self.growth: Growth | None = None
+        if rules.information != "local":
+            sizes = (instance.n_types, instance.n_edges, instance.n_resources)
+            self.history = History(*map(zeros, sizes))
+        if rules.marginal:
+            self.growth = new_growth(capacity, width, instance.n_resources, copies)
+        self._scorer = Scorer(instance, capacity, width)
+
+    def begin(self, episodes: Counts, arrivals: Ids) -> None:
+        """Start the given episodes afresh, each on its row of `arrivals`."""
+        if self.history is None and self.growth is None:
+            self.play.clock[episodes] = 0
+        else:
+            dynamics.rewind(self.graph, self.play, self.history, self.growth, episodes)
+        self.play.arrivals[episodes, : arrivals.shape[1]] = arrivals
+        self.play.length[episodes] = arrivals.shape[1]
+
+    def select(self, actions: Counts, ignored: Counts) -> None:
+        """Check each running episode's action and note its picks. Raising changes nothing."""
+        rules = self.rules
+        refused = dynamics.select_all(
+            self.graph, self.play, actions, rules.slots, rules.strict, ignored
+        )
+        if refused >= 0:
+            start, end = dynamics.waiting_edges(self.graph, self.play, refused)
+            rules.refuse(actions[refused], end - start)
+
+    def advance(self, rewards: Floats) -> None:
+        """Apply the picks. `rewards` gets the marginal rewards, or zeros."""
+        dynamics.advance(self.graph, self.play, self.history, self.growth, rewards)
+
+    def observe(self, out: Observation) -> Observation:
+        """Fill `out`, a batch of blank observations, with the waiting requests."""
+        graph, play, history = self.graph, self.play, self.history
+        dynamics.show_local(graph, play, out["neighbors"], out["mask"], out["type"])
+        if history is not None:
+            dynamics.show_type(graph, play, history, out["type_count"], out["type_load"])
+            if self.rules.information == "global":
+                horizon = self.instance.n_requests
+                dynamics.show_global(graph, play, history, horizon, out["load"], out["progress"])
+        return out
+
+    def score(self, episodes: Counts) -> tuple[Counts, Counts]:
+        """The matching size and the optimum of each of the given, finished, episodes."""
+        lengths = self.play.length[episodes].tolist()
+        if min(lengths) != max(lengths):
+            sizes, optima = zip(*map(self.score, episodes[:, None]), strict=True)
+            return np.concatenate(sizes), np.concatenate(optima)
+        arrivals, picks = (
+            np.ascontiguousarray(array[:, : lengths[0]].take(episodes, axis=0))
+            for array in (self.play.arrivals, self.play.picks)
+        )
+        return self._scorer.matched(arrivals, picks), self._scorer.optimum(arrivals)
+
+    def so_far(self, episode: int) -> tuple[Ids, Ids]:
+        """Copies of the arrivals that have reported, and of their picks."""
+        clock = self.play.clock[episode]
+        return self.play.arrivals[episode, :clock].copy(), self.play.picks[episode, :clock].copy()
+
+    def with_room_for(self, instance: Instance, length: int) -> "Episodes":
+        """These episodes if they fit; otherwise new ones, carrying over any that can go on."""
+        if instance is self.instance and length <= self.capacity:
+            return self
+        roomy = Episodes(instance, self.rules, self.copies, max(length, instance.n_requests))
+        if instance is self.instance:
+            for state in ("play", "history", "growth"):
+                pairs = zip(getattr(self, state) or (), getattr(roomy, state) or (), strict=True)
+                for old, new in pairs:
+                    new[tuple(map(slice, old.shape))] = old
+        return roomy
+
+
+def pick_width(instance: Instance, k: int, n_requests: int) -> int:
+    """The most edges that one request can report."""
+    width = max(1, min(k, instance.max_degree))
+    whole_number("requests times budget", n_requests * width, 0, MAX_EDGES)
+    return width

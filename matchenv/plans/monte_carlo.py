@@ -1,0 +1,112 @@
+"""Algorithm 2: a plan from the maximum matchings of simulated episodes."""
+
+import numpy as np
+
+from ..arrivals import AliasTable, alias_table, draw_types
+from ..compiling import Counts, Floats, Graph, Ids, inner
+from ..errors import whole_number
+from ..flow import Network, new_network
+from ..instance import Instance, Seed
+from ..limits import MAX_REPEATS
+from ..matching import FREE, Workspace, augment, enlist_arrivals, new_workspace
+from ..pooling import declared_pool, match_pooled
+from ..streams import Stream, below, new_stream, shuffle
+from .plan import Plan
+
+DEFAULT_SAMPLES = 100
+
+
+def monte_carlo_plan(instance: Instance, samples: int = DEFAULT_SAMPLES, seed: Seed = None) -> Plan:
+    """How often each edge is in a maximum matching, per arrival of its type.
+
+    Each of `samples` episodes is matched with requests and neighbours tried in random order,
+    which spreads the weight over equally good edges. A type that is never matched gets uniform
+    weights. An instance made by `Instance.from_classes` is matched class by class, and each
+    class's weight is shared evenly.
+    """
+    samples = whole_number("samples", samples, 1, MAX_REPEATS)
+    stream = new_stream(np.random.default_rng(seed))
+    table, graph, pooled = alias_table(instance), instance._graph, declared_pool(instance)
+    arrivals = np.empty(instance.n_requests, dtype=np.int32)
+    seen = np.zeros(instance.n_types, dtype=np.int64)
+    if pooled is None:
+        matches = np.zeros(instance.n_edges)
+        mixed = graph._replace(indices=graph.indices.copy())
+        work = new_workspace(instance.n_types, instance.n_resources)
+        _count_edges(graph, mixed, work, table, samples, stream, arrivals, seen, matches)
+    else:
+        matches = np.zeros(len(pooled.graph.indices))
+        network, rows = new_network(pooled.graph), np.arange(instance.n_types, dtype=np.int32)
+        _count_classes(network, pooled.sizes, rows, table, samples, stream, arrivals, seen, matches)
+        matches = pooled.share(matches)
+    matches /= np.repeat(np.maximum(seen, 1), instance.degrees)
+    return Plan(instance, matches, fallback=True)
+
+
+@inner
+def _count_edges(
+    graph: Graph,
+    mixed: Graph,
+    work: Workspace,
+    table: AliasTable,
+    samples: int,
+    stream: Stream,
+    arrivals: Ids,
+    seen: Counts,
+    matches: Floats,
+) -> None:
+    """`mixed` is the graph with each neighbourhood in an order that is random, and kept so."""
+    for row in range(len(seen)):
+        shuffle(stream, mixed.indices[graph.indptr[row] : graph.indptr[row + 1]])
+    for _ in range(samples):
+        draw_types(table, stream, arrivals)
+        n_rows = enlist_arrivals(arrivals, work)
+        for column in range(graph.n_columns):
+            work.owner[column] = FREE
+        n_free = graph.n_columns
+        for row in arrivals:
+            seen[row] += 1
+            n_free -= _take_at_random(mixed, row, work, stream)
+        augment(mixed, n_rows, n_free, work)
+        for row in range(len(seen)):
+            for edge in range(graph.indptr[row], graph.indptr[row + 1]):
+                matches[edge] += work.owner[np.uint32(graph.indices[edge])] == row
+
+
+@inner
+def _take_at_random(mixed: Graph, row: int, work: Workspace, stream: Stream) -> bool:
+    """Shuffle a neighbourhood just far enough to find a free resource, and take that."""
+    columns = mixed.indices[mixed.indptr[row] : mixed.indptr[row + 1]]
+    for i in range(len(columns)):
+        other = np.uint32(i + below(stream, len(columns) - i))
+        column = columns[other]
+        columns[other], columns[i] = columns[i], column
+        if work.owner[np.uint32(column)] == FREE:
+            work.owner[column] = row
+            work.spare[row] -= 1
+            return True
+    return False
+
+
+@inner
+def _count_classes(
+    network: Network,
+    sizes: Counts,
+    rows: Ids,
+    table: AliasTable,
+    samples: int,
+    stream: Stream,
+    arrivals: Ids,
+    seen: Counts,
+    matches: Floats,
+) -> None:
+    for _ in range(samples):
+        draw_types(table, stream, arrivals)
+        for row in arrivals:
+            seen[np.uint32(row)] += 1
+        shuffle(stream, rows)
+        for node in range(len(network.excess)):
+            shuffle(stream, network.arcs[network.first[node] : network.first[node + 1]])
+        match_pooled(network, sizes, arrivals, rows, stream)
+        for edge in range(len(matches)):
+            matches[edge] += network.residual[2 * edge + 1]

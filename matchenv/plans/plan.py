@@ -1,0 +1,154 @@
+"""A plan, and what the paper proves about it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..arrays import checked_weights, read_only, sparse_pattern
+from ..compiling import Floats
+from ..errors import InputError
+from ..instance import Instance
+from ..pooling import interchangeable, pool
+from ..sampling import checked_budget, inclusion_probabilities
+
+_ROUNDING = 1e-9
+
+
+class HeavyLight(NamedTuple):
+    """A plan's value Z, split into Z_H on edges with x > 1/k and Z_L on the others."""
+
+    heavy: float
+    light: float
+
+    @property
+    def heavy_share(self) -> float:
+        return self.heavy / (self.heavy + self.light) if self.heavy else 0.0
+
+
+class Plan:
+    """For each edge, the probability x that an arrival of its type is matched to its resource.
+
+    Args:
+        instance: The instance that the plan is for.
+        weights: A types-by-resources matrix, dense or sparse, or one number per edge of the
+            instance. Weights lie on edges only, and a type's weights sum to at most 1.
+        fallback: Give uniform weights to each type that has none, as Algorithm 2 does. They
+            guide sampling, but are no part of `value`.
+
+    >>> plan = Plan(Instance([[0, 1], [1]]), [[0.9, 0.1], [0.0, 0.5]])
+    >>> plan.value, plan.heavy_light(k=2)
+    (1.5, HeavyLight(heavy=0.9, light=0.6))
+    """
+
+    def __init__(self, instance: Instance, weights: Any, fallback: bool = False) -> None:
+        self.instance = instance
+        self.fallback = bool(fallback)
+        if sparse.issparse(weights) or np.ndim(weights) == 2:
+            weights = _on_edges(instance, weights)
+        self._x = checked_weights("plan weights", weights)
+        if len(self._x) != instance.n_edges:
+            raise InputError(f"{len(self._x)} plan weights for {instance.n_edges} edges")
+        totals = self._type_totals()
+        if totals.max() > 1 + 1e-6:
+            j = totals.argmax()
+            raise InputError(f"type {j}'s plan weights sum to {totals[j]:.6g}, which is above 1")
+
+    @property
+    def weights(self) -> sparse.csr_array:
+        """x as a new sparse array, types by resources."""
+        matrix = self.instance.to_matrix(self.edge_weights)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @property
+    def edge_weights(self) -> Floats:
+        """x for each edge, in the order of `instance.indices`."""
+        if not self.fallback:
+            return read_only(self._x)
+        degrees = self.instance.degrees
+        weights = np.repeat((self._type_totals() == 0) / np.maximum(degrees, 1), degrees)
+        weights += self._x
+        return read_only(weights)
+
+    @property
+    def flows(self) -> Floats:
+        """y = rate * x for each edge: its expected number of matches."""
+        return np.repeat(self.instance.rates, self.instance.degrees) * self._x
+
+    @property
+    def loads(self) -> Floats:
+        """Y for each resource: the sum of its flows."""
+        return np.asarray(self.instance.rates @ self._view(), dtype=np.float64)
+
+    @property
+    def value(self) -> float:
+        """Z, the sum of the flows."""
+        return float(self.instance.rates @ self._type_totals())
+
+    def inclusion_probabilities(self, k: int, fill: bool = True) -> Floats:
+        """For each edge, the chance that VarOpt reports it: `varopt_probabilities`, type by type."""
+        indptr, weights = self.instance._graph.indptr, self.edge_weights
+        return inclusion_probabilities(indptr, weights, checked_budget(k), bool(fill))
+
+    def heavy_light(self, k: int) -> HeavyLight:
+        """Definition 3.3's split of the value."""
+        flows, is_heavy = self.flows, self._x * checked_budget(k) > 1 + _ROUNDING
+        return HeavyLight(float(flows[is_heavy].sum()), float(flows[~is_heavy].sum()))
+
+    def guarantee(self, k: int) -> float:
+        """Theorem 3.4's lower bound on the mean matching that VarOpt keeps, for `feasible()`."""
+        split = self.feasible().heavy_light(k)
+        h = split.heavy_share
+        by_variance = math.sqrt(h + (1 - h) / k) / 2
+        by_collisions = math.exp(-h) * (h + math.sqrt((1 - h) / k) / 2)
+        return max(0.0, sum(split) * (1 - min(by_variance, by_collisions)) - 1)
+
+    def feasible(self) -> Plan:
+        """This plan, scaled down at each resource whose load sampling noise has pushed past 1."""
+        scale = 1 / np.maximum(self.loads, 1)
+        return Plan(self.instance, self._x * scale[self.instance.indices], self.fallback)
+
+    def averaged(self) -> Plan:
+        """This plan, evened out over resources with the same types (Claim 3.6). Same value."""
+        pooled = pool(self.instance, interchangeable(self.instance))
+        totals = np.bincount(pooled.pooled_edge, self._x, len(pooled.graph.indices))
+        return Plan(self.instance, pooled.share(totals.astype(np.float64)), self.fallback)
+
+    def for_instance(self, instance: Instance) -> Plan:
+        """This plan under the labels of `instance`, which may be a shuffle of the plan's own."""
+        own = self.instance
+        if own.n_resources == instance.n_resources:
+            moved = self._view()[:, np.argsort(own.original_ids)[instance.original_ids]]
+            moved.sort_indices()
+            same_degrees = np.array_equal(moved.indptr, instance.indptr)
+            if same_degrees and np.array_equal(moved.indices, instance.indices):
+                return Plan(instance, moved.data, self.fallback)
+        raise InputError(f"the plan was made for {own!r}, whose edges are not {instance!r}'s")
+
+    def _view(self) -> sparse.csr_array:
+        graph, shape = self.instance._graph, (self.instance.n_types, self.instance.n_resources)
+        return sparse.csr_array((self._x, graph.indices, graph.indptr), shape=shape)
+
+    def _type_totals(self) -> Floats:
+        return np.asarray(self._view() @ np.ones(self.instance.n_resources), dtype=np.float64)
+
+    def __repr__(self) -> str:
+        return f"<Plan of value {self.value:.6g} for {self.instance.name!r}>"
+
+
+def _on_edges(instance: Instance, weights: Any) -> NDArray[Any]:
+    """A matrix's entries, read off edge by edge."""
+    support, shape = sparse_pattern(weights), (instance.n_types, instance.n_resources)
+    if support.shape != shape:
+        raise InputError(f"plan weights must have shape {shape}, not {support.shape}")
+    types, resources = (support > instance.to_matrix()).nonzero()
+    if len(types):
+        raise InputError(f"the plan weighs type {types[0]} to resource {resources[0]}: not an edge")
+    if instance.n_edges == 0:
+        return np.zeros(0)
+    return np.asarray(sparse.csr_array(weights)[instance.edge_types, instance.indices]).ravel()

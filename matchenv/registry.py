@@ -1,0 +1,129 @@
+"""Finding a policy from a string: a registered name, `FILE.py:OBJECT` or `MODULE:OBJECT`."""
+
+import ast
+import hashlib
+import importlib
+import re
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError, one_of
+from .policy import Policy, as_policy
+
+_REGISTRY: dict[str, Any] = {
+    name: f"matchenv.policies.{target}"
+    for name, target in {
+        "varopt": "varopt:VarOpt",
+        "random": "uniform:Uniform",
+        "online": "varopt:Online",
+        "mgs": "mgs:MGS",
+        "tsm": "tsm:TSM",
+        "dealer": "dealer:Dealer",
+        "kvv": "priority:KVV",
+        "greedy": "priority:Greedy",
+        "min-degree": "priority:MinDegree",
+        "min-predicted-degree": "priority:MinPredictedDegree",
+        "swor": "sampled:SWOR",
+        "poisson-ocs": "sampled:PoissonOCS",
+        "top-half": "sampled:TopHalf",
+        "mgs-adaptive": "mgs_adaptive:AdaptiveMGS",
+        "regularized-greedy": "regularized:RegularizedGreedy",
+        "balance-swor": "balance:BalanceSWOR",
+        "balance-ocs": "balance:BalanceOCS",
+        "jaillet-lu": "jaillet_lu:JailletLu",
+        "load-aware": "load_aware:LoadAware",
+    }.items()
+}
+_OPTIONS = re.compile(r":(\w+=.*)$")
+
+
+def register_policy(name: str, entry_point: Any) -> None:
+    """Make a policy available by name. `entry_point` is `"MODULE:OBJECT"`, or the object itself."""
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]*", name):
+        raise InputError(f"a policy's name is made of letters, digits, '.' and '-', not {name!r}")
+    if _is_builtin(_REGISTRY.get(name)):
+        raise InputError(f"{name!r} is a built-in policy: choose another name")
+    _REGISTRY[name] = entry_point
+
+
+def policy_names() -> list[str]:
+    """The names that `make_policy` knows."""
+    return list(_REGISTRY)
+
+
+def make_policy(name: Any, **options: Any) -> Policy:
+    """A new policy from a name, `FILE.py:OBJECT`, `MODULE:OBJECT`, a class or a function.
+
+    A string may carry options of its own, as in `"varopt:plan=spread,average=true"`.
+
+    >>> make_policy("varopt", plan="lp").information
+    'local'
+    """
+    if not isinstance(name, str):
+        return as_policy(name, **options)
+    target, stated = split_options(name)
+    return as_policy(find(target), **(options | stated))
+
+
+def split_options(text: str) -> tuple[str, dict[str, Any]]:
+    """`"name:a=1,b=x"` as `("name", {"a": 1, "b": "x"})`."""
+    if (found := _OPTIONS.search(text)) is None:
+        return text, {}
+    options = {}
+    for item in re.split(r"[,:](?=\s*\w+=)", found[1]):
+        key, _, value = item.partition("=")
+        options[key.strip()] = _literal(value.strip())
+    return text[: found.start()], options
+
+
+def find(target: str) -> Any:
+    """The class, function or object that a name or a `PLACE:OBJECT` stands for."""
+    if ":" not in target:
+        if target.endswith(".py"):
+            raise InputError(f"say which object of {target} is the policy: {target}:NAME")
+        entry = _REGISTRY[one_of("policy", target, _REGISTRY)]
+        return find(entry) if isinstance(entry, str) else entry
+    place, _, attribute = target.rpartition(":")
+    module = _run_file(Path(place)) if place.endswith(".py") else _import(place)
+    public = [name for name in vars(module) if name == attribute or not name.startswith("_")]
+    if not hasattr(module, attribute):
+        one_of(f"object in {place}", attribute, public)
+    return getattr(module, attribute)
+
+
+def _is_builtin(entry: object) -> bool:
+    return isinstance(entry, str) and entry.startswith("matchenv.policies.")
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text.title() if text.lower() in ("true", "false", "none") else text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _import(name: str) -> types.ModuleType:
+    try:
+        return importlib.import_module(name)
+    except Exception as error:
+        raise InputError(f"cannot import {name}: {type(error).__name__}: {error}") from error
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    """Run a file as a module whose name shadows no other, able to import the files beside it."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such policy file")
+    path = path.resolve()
+    module = types.ModuleType(f"_policy_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        # From the source, never from bytecode, which can outlive an edit made within a second.
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    except Exception as error:
+        raise InputError(f"{path} failed to load: {type(error).__name__}: {error}") from error
+    return module

@@ -1,0 +1,49 @@
+"""Random numbers inside kernels.
+
+A stream is one 64-bit word of SplitMix64 state (Steele, Lea, Flood 2014). Starting one costs a
+single draw from a NumPy generator, so every episode can have its own.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiling import Ids, inner
+
+Stream = NDArray[np.uint64]
+
+
+def draw_key(rng: np.random.Generator) -> int:
+    """One 64-bit word, to start a stream with."""
+    return int(rng.bit_generator.random_raw())
+
+
+def new_stream(rng: np.random.Generator) -> Stream:
+    return np.array([draw_key(rng)], dtype=np.uint64)
+
+
+@inner
+def random_bits(stream: Stream) -> np.uint64:
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    z: np.uint64 = stream[0]
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inner
+def uniform(stream: Stream) -> float:
+    """A float in [0, 1)."""
+    return float(np.int64(random_bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@inner
+def below(stream: Stream, bound: int) -> int:
+    """A whole number in 0..bound - 1."""
+    return int(uniform(stream) * bound)
+
+
+@inner
+def shuffle(stream: Stream, items: Ids) -> None:
+    for i in range(len(items) - 1, 0, -1):
+        other = below(stream, i + 1)
+        items[i], items[other] = items[other], items[i]

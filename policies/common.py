@@ -1,0 +1,88 @@
+"""What the rules share: following a plan, and committing to one free neighbour."""
+
+from matchenv.compiled_policy import CompiledPolicy, Run, neighbors_of
+from matchenv.compiling import Floats, Ids, inner
+from matchenv.errors import true_or_false
+from matchenv.plans.choice import PlanChoice
+from matchenv.plans.monte_carlo import DEFAULT_SAMPLES
+from matchenv.plans.plan import Plan
+from matchenv.scoring import NO_PICK
+from matchenv.streams import below, uniform
+
+
+class OneEdge(CompiledPolicy):
+    """A classic online rule: each request reports at most one resource.
+
+    Args:
+        complete: Greedy completion. Where the rule would drop a request that has a free
+            neighbour, take one at random. Knowing what is free makes any rule `global`.
+    """
+
+    information = "global"
+    one_edge = True
+
+    def __init__(self, complete: bool = False) -> None:
+        self.complete = true_or_false("complete", complete)
+        if complete:
+            self.information = "global"
+
+
+class PlannedOneEdge(OneEdge):
+    """A one-edge rule that follows a plan. See `PlanChoice` for the first three options."""
+
+    def __init__(
+        self,
+        plan: str | Plan = "monte-carlo",
+        samples: int = DEFAULT_SAMPLES,
+        average: bool = False,
+        complete: bool = False,
+    ) -> None:
+        super().__init__(complete)
+        self.choice = PlanChoice(plan, samples, average)
+
+
+@inner
+def commit(run: Run, i: int, slot: int, complete: bool) -> int:
+    """Report `slot`, or its greedy completion, for request i. Returns the resource, or -1."""
+    _, resources = neighbors_of(run, i)
+    if complete and (slot == NO_PICK or run.load[resources[slot]] > 0):
+        slot = any_free(run, resources)
+    if slot == NO_PICK:
+        return -1
+    run.picks[i, 0] = slot
+    run.load[resources[slot]] += 1
+    return int(resources[slot])
+
+
+@inner
+def any_free(run: Run, resources: Ids) -> int:
+    """A slot that is still free, uniformly at random, or NO_PICK."""
+    n_free = 0
+    for resource in resources:
+        n_free += run.load[resource] == 0
+    skip = below(run.stream, n_free)
+    for slot in range(len(resources)):
+        skip -= run.load[resources[slot]] == 0
+        if skip < 0:
+            return slot
+    return NO_PICK
+
+
+@inner
+def free_in_proportion(run: Run, resources: Ids, weights: Floats) -> int:
+    """A free slot, drawn in proportion to its weight; NO_PICK if all such weights are 0."""
+    total = 0.0
+    for slot in range(len(resources)):
+        total += weights[slot] * (run.load[resources[slot]] == 0)
+    return free_covering(run, resources, weights, uniform(run.stream) * total)
+
+
+@inner
+def free_covering(run: Run, resources: Ids, lengths: Floats, point: float) -> int:
+    """With the free slots laid end to end, the one that covers `point`, or NO_PICK."""
+    end = 0.0
+    for slot in range(len(resources)):
+        end += lengths[slot] * (run.load[resources[slot]] == 0)
+        if point < end:
+            return slot
+    return NO_PICK

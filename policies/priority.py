@@ -1,0 +1,83 @@
+"""Online rules that take the free neighbour which comes first in some order. O(degree) a request."""
+
+import numpy as np
+
+from matchenv.compiled_policy import Run, neighbors_of
+from matchenv.compiling import Ids, inner
+from matchenv.instance import Instance
+from matchenv.scoring import NO_PICK
+from matchenv.streams import Stream, shuffle
+
+from .common import OneEdge, commit
+
+_TAKEN = 1 << 30
+
+
+class Greedy(OneEdge):
+    """Take any free neighbour: one at random, so that labels do not matter."""
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        pass
+
+    def _decide(self, run: Run) -> None:
+        _take_any(run)
+
+
+class KVV(OneEdge):
+    """Ranking: one random order of the resources per episode (Karp, Vazirani, Vazirani 1990)."""
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        self._ids = np.arange(instance.n_resources, dtype=np.int32)
+
+    def _begin(self, stream: Stream) -> None:
+        self._rank = self._ids.copy()
+        shuffle(stream, self._rank)
+
+    def _decide(self, run: Run) -> None:
+        _take_first(run, self._rank, 0)
+
+
+class MinPredictedDegree(OneEdge):
+    """Take the free neighbour with the least expected demand (Aamand, Chen, Indyk 2022)."""
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        demand = instance.expected_demand.round(9)
+        self._rank = np.unique(demand, return_inverse=True)[1].astype(np.int32)
+
+    def _decide(self, run: Run) -> None:
+        _take_first(run, self._rank, 0)
+
+
+class MinDegree(OneEdge):
+    """Take the free neighbour that the fewest arrivals so far were adjacent to."""
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        self._seen = np.zeros(instance.n_resources, dtype=np.int32)
+
+    def _begin(self, stream: Stream) -> None:
+        self._seen.fill(0)
+
+    def _decide(self, run: Run) -> None:
+        _take_first(run, self._seen, 1)
+
+
+@inner
+def _take_any(run: Run) -> None:
+    for i in range(len(run.arrivals)):
+        commit(run, i, NO_PICK, True)
+
+
+@inner
+def _take_first(run: Run, rank: Ids, per_sighting: int) -> None:
+    """Ties go to the lowest slot. Each arrival adds `per_sighting` to its neighbours' ranks."""
+    for i in range(len(run.arrivals)):
+        _, resources = neighbors_of(run, i)
+        best = np.int64(_TAKEN) << 32  # a rank in the high half, its slot in the low
+        for slot in range(len(resources)):
+            resource = np.uint32(resources[slot])
+            key = np.int64(rank[resource]) + _TAKEN * (run.load[resource] > 0)
+            best = min(best, key << 32 | slot)
+        if per_sighting:
+            for resource in resources:
+                rank[resource] += per_sighting
+        commit(run, i, NO_PICK if best >> 32 == _TAKEN else int(best & 0xFFFFFFFF), False)

@@ -1,0 +1,71 @@
+"""Online rules that draw a free neighbour by its plan weight. O(degree) a request."""
+
+import math
+
+import numpy as np
+
+from matchenv.compiled_policy import Run, neighbors_of
+from matchenv.compiling import Floats, inner
+from matchenv.envs.dynamics import progress_at
+from matchenv.instance import Instance
+from matchenv.streams import uniform
+
+from .common import PlannedOneEdge, commit, free_covering, free_in_proportion
+
+
+class SWOR(PlannedOneEdge):
+    """Sampling without replacement: a free neighbour in proportion to its flow y."""
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        plan = self.choice.make(instance, rng)
+        self._x, self._loads = plan.edge_weights, plan.loads
+        self._scratch = np.empty(instance.max_degree)
+
+    def _decide(self, run: Run) -> None:
+        _by_weight(run, self._x, self.complete)
+
+
+class PoissonOCS(SWOR):
+    """As `swor`, with weights y exp(t Y), which favour resources that are overdue.
+
+    Huang, Shu, Yan 2022.
+    """
+
+    def _decide(self, run: Run) -> None:
+        _by_overdue_weight(run, self._x, self._loads, self._scratch, self.complete)
+
+
+class TopHalf(SWOR):
+    """Lay the free neighbours end to end by x; take the one at a uniform point of [0, 1/2).
+
+    Huang, Shu, Yan 2022.
+    """
+
+    def _decide(self, run: Run) -> None:
+        _from_top_half(run, self._x, self.complete)
+
+
+@inner
+def _by_weight(run: Run, x: Floats, complete: bool) -> None:
+    for i in range(len(run.arrivals)):
+        start, resources = neighbors_of(run, i)
+        commit(run, i, free_in_proportion(run, resources, x[start:]), complete)
+
+
+@inner
+def _by_overdue_weight(run: Run, x: Floats, loads: Floats, weights: Floats, complete: bool) -> None:
+    for i in range(len(run.arrivals)):
+        start, resources = neighbors_of(run, i)
+        t = progress_at(run.first + i, run.horizon)
+        for slot, resource in enumerate(resources):
+            weights[slot] = x[start + slot] if run.load[resource] == 0 else 0.0
+            if weights[slot] > 0:
+                weights[slot] *= math.exp(t * loads[resource])
+        commit(run, i, free_in_proportion(run, resources, weights), complete)
+
+
+@inner
+def _from_top_half(run: Run, x: Floats, complete: bool) -> None:
+    for i in range(len(run.arrivals)):
+        start, resources = neighbors_of(run, i)
+        commit(run, i, free_covering(run, resources, x[start:], uniform(run.stream) / 2), complete)

@@ -1,0 +1,59 @@
+"""Two Suggested Matchings (Feldman, Mehta, Mirrokni, Muthukrishnan 2009)."""
+
+import numpy as np
+
+from matchenv.compiled_policy import Run
+from matchenv.compiling import Ids
+from matchenv.instance import Instance
+from matchenv.streams import Stream
+
+from .common import OneEdge
+from .splitting import copy_flow, follow_suggestions, split_types
+
+
+class TSM(OneEdge):
+    """Colour a largest edge set of degree at most 2; report blue first, then red, then nothing.
+
+    One maximum flow offline, and O(1) a request.
+    """
+
+    information = "type"
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        self._copies = split_types(instance)
+        self._edges = colour(copy_flow(instance, self._copies, 2, 1), instance.indices)
+        self._joined = np.empty(self._copies[-1], dtype=np.int32)
+
+    def _begin(self, stream: Stream) -> None:
+        self._joined.fill(0)
+
+    def _decide(self, run: Run) -> None:
+        follow_suggestions(run, self._copies, self._edges, self._joined, self.complete)
+
+
+def colour(units: Ids, resources: Ids) -> Ids:
+    """Each copy's blue and red edge, as an array of shape (2, copies).
+
+    Colours alternate along cycles and paths, starting with blue. An even path between two
+    copies starts blue, blue, so that both of its ends are blue.
+    """
+    n_copies = len(units)
+    # Vertices are the copies, then the resources. A link is (other end, copy, edge).
+    links: dict[int, list[tuple[int, int, int]]] = {}
+    for copy, place in np.argwhere(units >= 0).tolist():
+        edge = int(units[copy, place])
+        resource = n_copies + int(resources[edge])
+        links.setdefault(copy, []).append((resource, copy, edge))
+        links.setdefault(resource, []).append((copy, copy, edge))
+    coloured = np.full((2, n_copies), -1, dtype=np.int32)
+    for start in sorted(links, key=lambda vertex: len(links[vertex])):  # paths' ends first
+        trail, vertex = [], start
+        while links[vertex]:
+            other, copy, edge = links[vertex].pop()
+            links[other].remove((vertex, copy, edge))
+            trail.append((copy, edge))
+            vertex = other
+        between_copies = vertex != start and max(start, vertex) < n_copies
+        for step, (copy, edge) in enumerate(trail):
+            coloured[max(step - between_copies, 0) % 2, copy] = edge
+    return coloured

@@ -1,0 +1,33 @@
+"""The paper's baseline sparsifier, which ignores the prior."""
+
+import numpy as np
+
+from matchenv.compiled_policy import CompiledPolicy, Run, neighbors_of
+from matchenv.compiling import Ids, inner
+from matchenv.instance import Instance
+from matchenv.streams import below
+
+
+class Uniform(CompiledPolicy):
+    """Report min(k, degree) neighbours, uniformly, by Floyd's algorithm. O(k) a request."""
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        self._taken = np.zeros(instance.max_degree, dtype=np.int32)
+
+    def _decide(self, run: Run) -> None:
+        _sample(run, self._taken)
+
+
+@inner
+def _sample(run: Run, taken: Ids) -> None:
+    for i in range(len(run.arrivals)):
+        degree = len(neighbors_of(run, i)[1])
+        size = min(degree, run.picks.shape[1])
+        for count in range(size):
+            top = degree - size + count
+            slot = below(run.stream, top + 1)
+            slot = top if taken[slot] else slot
+            taken[slot] = 1
+            run.picks[i, count] = slot
+        for count in range(size):
+            taken[run.picks[i, count]] = 0

@@ -1,0 +1,73 @@
+"""The paper's local sparsifier, and its one-edge case."""
+
+import numpy as np
+
+from matchenv.compiled_policy import CompiledPolicy, Run, neighbors_of
+from matchenv.compiling import Counts, inner
+from matchenv.errors import true_or_false
+from matchenv.instance import Instance
+from matchenv.plans.choice import PlanChoice
+from matchenv.plans.monte_carlo import DEFAULT_SAMPLES
+from matchenv.plans.plan import Plan
+from matchenv.sampling import draw_pivotal, lay_out
+from matchenv.scoring import NO_PICK
+
+from .common import PlannedOneEdge, commit
+
+
+class VarOpt(CompiledPolicy):
+    """Report a VarOpt sample of k neighbours, weighted by a plan. O(k log degree) a request.
+
+    Algorithm 3 of Ahmadian, Cohen, Roghani, arXiv:2605.14195.
+
+    Args:
+        plan, samples, average: See `PlanChoice`.
+        fill: Where fewer than k weights are positive, spend the rest of the budget uniformly.
+    """
+
+    def __init__(
+        self,
+        plan: str | Plan = "monte-carlo",
+        samples: int = DEFAULT_SAMPLES,
+        average: bool = False,
+        fill: bool = True,
+    ) -> None:
+        self.choice, self.fill = PlanChoice(plan, samples, average), true_or_false("fill", fill)
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        self._line = _line(self.choice.make(instance, rng), k, self.fill)
+
+    def _decide(self, run: Run) -> None:
+        _sample(run, self._line)
+
+
+class Online(PlannedOneEdge):
+    """Report one edge drawn from the plan: `varopt` at k = 1. O(log degree) a request."""
+
+    information = "local"
+
+    def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        self._line = _line(self.choice.make(instance, rng), 1, fill=True)
+
+    def _decide(self, run: Run) -> None:
+        _sample(run, self._line)
+        if self.complete:
+            _complete(run)
+
+
+def _line(plan: Plan, k: int, fill: bool) -> Counts:
+    return lay_out(plan.instance._graph.indptr, plan.inclusion_probabilities(k, fill))
+
+
+@inner
+def _sample(run: Run, line: Counts) -> None:
+    for i in range(len(run.arrivals)):
+        start, resources = neighbors_of(run, i)
+        draw_pivotal(line[start : start + len(resources)], run.stream, run.picks[i])
+
+
+@inner
+def _complete(run: Run) -> None:
+    for i in range(len(run.arrivals)):
+        slot, run.picks[i, 0] = run.picks[i, 0], NO_PICK
+        commit(run, i, slot, True)
