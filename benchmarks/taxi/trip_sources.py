@@ -70,7 +70,7 @@ class _Parquet:
     def __init__(self, path: Path, chosen: Mapping[str, str]) -> None:
         self._path = path
         try:
-            with pq.ParquetFile(path) as file:
+            with self._open() as file:
                 names = file.schema_arrow.names
         except (pa.ArrowException, UnicodeError):
             raise InputError("the parquet file is cut short or damaged: fetch it again") from None
@@ -78,7 +78,7 @@ class _Parquet:
 
     def batches(self, span: Span | None = None) -> Iterator[Batch]:
         try:
-            with pq.ParquetFile(self._path, buffer_size=1 << 20, pre_buffer=False) as file:
+            with self._open() as file:
                 groups = [
                     group
                     for group in range(file.num_row_groups)
@@ -89,6 +89,12 @@ class _Parquet:
                     yield Batch({role: _flat(batch[name]) for role, name in self._names.items()})
         except pa.ArrowException as error:
             raise InputError(f"the parquet file is damaged ({error})") from None
+
+    def _open(self) -> pq.ParquetFile:
+        # Spark's timestamps would be read as nanoseconds, in which an absurd year wraps round.
+        return pq.ParquetFile(
+            self._path, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit="us"
+        )
 
     def _may_reach(self, file: pq.ParquetFile, group: int, span: Span) -> bool:
         """False if the row group's statistics show that all its times lie outside `span`."""

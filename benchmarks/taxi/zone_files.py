@@ -1,6 +1,5 @@
 """The polygons and attributes in a shapefile or in GeoJSON."""
 
-import codecs
 import io
 import re
 import struct
@@ -18,7 +17,7 @@ from shapely.geometry.base import BaseGeometry
 from matchenv.errors import InputError
 from matchenv.files.cells import listed
 from matchenv.files.json_text import read_json
-from matchenv.files.text import LEGACY_ENCODING
+from matchenv.files.text import decode_leniently
 from matchenv.limits import MAX_UNPACKED_BYTES
 
 from .zone_geometry import METRES_PER_FOOT, Layer
@@ -126,9 +125,9 @@ def _recoded(value: Any, declared: str) -> Any:
         return value
     data = value.encode("latin-1")
     try:
-        return codecs.decode(data, declared or "utf-8")
-    except (LookupError, UnicodeError):
-        return data.decode(LEGACY_ENCODING, "replace")
+        return data.decode(declared)
+    except (LookupError, ValueError):
+        return decode_leniently(data)
 
 
 def _feet_per_unit(projection: str) -> float | None:

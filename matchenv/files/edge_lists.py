@@ -1,6 +1,7 @@
 """Edge lists: a type and a resource on each line."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from .pairs import Pairs, find_pairs, holds_numbers
 from .tables import HEAD_ROWS, Rows
 
 _AS_NAMES = "pass --named-ids (named_ids=True) to read the ids as names"
-_COUNTS = re.compile(r"^[%#] *(\d{1,18}) +(\d{1,18})(?: +(\d{1,18}))? *$", re.MULTILINE)
+_COUNTS = re.compile(r"^% *(\d{1,18}) +(\d{1,18})(?: +(\d{1,18}))? *$", re.MULTILINE)
 
 
 class Side(NamedTuple):
@@ -44,7 +45,7 @@ def parse_edge_list(
     rows: Rows, counts: Counts | None, square: bool, header: bool | None, named_ids: bool
 ) -> tuple[Side, Side]:
     """The types and resources of an edge list."""
-    pairs = find_pairs(rows, header)
+    pairs = find_pairs(rows, header, False if named_ids else None)
     columns = [pairs.side(0), pairs.side(1)]
     for column in columns:
         pairs.rows.refuse(np.asarray(pc.equal(column, "")), "lacks a type or a resource")
@@ -56,8 +57,8 @@ def parse_edge_list(
 
     numeric = [not named_ids and holds_numbers(c[:HEAD_ROWS].to_pylist()) for c in columns]
     if square and not all(numeric):
-        names, places = distinct(pa.concat_arrays(columns))
-        return Side(places[: len(pairs.rows)], names), Side(places[len(pairs.rows) :], names)
+        ends, names = _named_side(pa.concat_arrays(columns))
+        return Side(ends[: len(pairs.rows)], names), Side(ends[len(pairs.rows) :], names)
     ids = {side: _numeric_ids(pairs.rows, columns[side]) for side in (0, 1) if numeric[side]}
     base = min([1, *(int(column.min()) for column in ids.values())])
     declared = (counts.types, counts.resources) if counts else (0, 0)
@@ -65,8 +66,7 @@ def parse_edge_list(
 
     def side_of(side: int) -> Side:
         if side not in ids:
-            names, places = distinct(columns[side])
-            return Side(places, names)
+            return _named_side(columns[side])
         size = max(sizes.values()) if square else sizes[side]
         return Side(ids[side] - base, range(base, base + size))
 
@@ -74,6 +74,17 @@ def parse_edge_list(
     if 0 in ids and not counts:
         _notice_gaps(np.append(ids[0], ids[1]) if square else ids[0], len(types.names))
     return types, resources
+
+
+def _named_side(column: pa.Array) -> Side:
+    names, places = distinct(column)
+    spellings: dict[str, str] = {}
+    for name in names:
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (first := spellings.setdefault(key, name)) != name:
+            warnings.warn(f"{first!r} and {name!r} are taken as two different ids", stacklevel=2)
+            break
+    return Side(places, names)
 
 
 def _numeric_ids(rows: Rows, column: pa.Array) -> NDArray[np.int64]:

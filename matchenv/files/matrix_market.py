@@ -1,6 +1,7 @@
 """MatrixMarket files, whose rows are types and whose columns are resources."""
 
 import re
+import warnings
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from .cells import as_whole, distinct, is_number, whole_numbers
 from .edge_lists import Counts, Side
 from .tables import Rows
 
-_BANNER = re.compile(r"^\s*%+ ?MatrixMarket\s+matrix[ \t]+(\S+)[ \t]+\S+[ \t]*(\S*)", re.I | re.M)
+_BANNER = re.compile(r"^\s*%+\s?MatrixMarket\s(.*)", re.IGNORECASE | re.MULTILINE)
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
 _Entries = tuple[NDArray[np.int64], NDArray[np.int64]]
@@ -24,10 +25,15 @@ def parse_matrix_market(
     banner = _BANNER.search(text[:4096])
     if not banner or not len(rows):
         return None
-    dense = one_of("MatrixMarket layout", banner[1].lower(), ("coordinate", "array")) == "array"
-    symmetry = one_of("MatrixMarket symmetry", banner[2].lower() or "general", _SYMMETRIES)
+    _, layout, _, symmetry = (banner[1].lower().split() + [""] * 4)[:4]
+    dense = one_of("MatrixMarket layout", layout, ("coordinate", "array")) == "array"
+    symmetry = one_of("MatrixMarket symmetry", symmetry or "general", _SYMMETRIES)
+    if counts and counts.edges == len(rows):
+        return None  # Network Repository's graphs, with the size line made a comment
     size = [whole for cell in rows.head()[0] if (whole := as_whole(cell)) is not None]
-    if not dense and not _has_size_line(rows, size, counts):
+    if not dense and not _is_size_line(size, rows[1:]):
+        notice = "the MatrixMarket file has no size line, so its edges are used just as listed"
+        warnings.warn(notice, stacklevel=2)
         return None
     if len(size) < 2:
         raise InputError(f"line {rows.lines[0]} should give the numbers of rows and columns")
@@ -48,11 +54,10 @@ def parse_matrix_market(
     return Side(types, range(1, height + 1)), Side(resources, range(1, width + 1))
 
 
-def _has_size_line(rows: Rows, first: list[int], counts: Counts | None) -> bool:
+def _is_size_line(first: list[int], entries: Rows) -> bool:
     """Whether the first row is `rows columns entries`, rather than an edge with a whole weight."""
-    if len(first) != 3 or (counts and counts.edges == len(rows)):
+    if len(first) != 3:
         return False
-    entries = rows[1:]
     if first[2] == len(entries) or (entries.widths() == 2).all():
         return True
     return all(whole_numbers(entries.column(side))[0].max() <= first[side] for side in (0, 1))

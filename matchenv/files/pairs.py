@@ -32,11 +32,11 @@ class Pairs:
         return self.rows.column(self.columns[which])
 
 
-def find_pairs(rows: Rows, header: bool | None = None, numeric: bool = False) -> Pairs:
+def find_pairs(rows: Rows, header: bool | None = None, numeric: bool | None = None) -> Pairs:
     """Tell the pairs from the titles and the header above them.
 
     `header` says whether there is one. Where that is not given and the table does not show it,
-    this raises rather than guess. `numeric` says that the ids must be numbers.
+    this raises rather than guess. `numeric` says whether the ids are numbers, if that is known.
     """
     head = rows.head()
     if numeric and not any(is_number(cell) for row in head for cell in row[:2]):
@@ -79,7 +79,7 @@ def starts_with_numbers(row: list[str]) -> bool:
     return len(row) > 1 and all(map(is_number, row[:2]))
 
 
-def _first_pair(rows: Rows, header: bool | None, numeric: bool) -> int:
+def _first_pair(rows: Rows, header: bool | None, numeric: bool | None) -> int:
     """Where the pairs start in a table whose header, if any, has unfamiliar names."""
     head = rows.head()
     if header is False or not head:
@@ -87,7 +87,8 @@ def _first_pair(rows: Rows, header: bool | None, numeric: bool) -> int:
     columns = [[row[side] for row in head if len(row) > side] for side in (0, 1)]
     if numeric or any(map(holds_numbers, columns)) or starts_with_numbers(head[-1]):
         start = next(i for i, row in enumerate(head) if any(map(is_number, row[:2])))
-        return max(start, 1) if header else start
+        if numeric is not False or start <= 1:  # among names, one header is all that stands out
+            return max(start, 1) if header else start
     width = usual_width(head)
     start = next((i for i, row in enumerate(head) if sum(map(bool, row)) > 1), len(head))
     if start == len(head):

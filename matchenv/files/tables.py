@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -27,7 +28,7 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # in a tie, the one least likely in
 _LONGEST_LINE = 1 << 16
 _SPREADSHEET_ERROR = r"^#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
 _NOT_A_ROW = r'^([#%]|//|```|"?sep=.?"?$|[\s,;|"]*$)'
-_REMARK = r"\s(#\s.*|\{.*\})$"  # a comment, or the attributes that networkx writes
+_REMARK = r'\s(#\s[^"]*|\{.*\})$'  # a comment, or the attributes that networkx writes
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,18 @@ class Rows:
 
     @classmethod
     def of(cls, text: str) -> Rows:
-        whole = pa.array([unicodedata.normalize("NFC", text)], pa.large_string())
-        lines = pc.utf8_trim(pc.split_pattern(whole, "\n").flatten(), " \u00a0\ufeff\x1a")
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+        lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+        lines = pc.utf8_trim(lines, " \ufeff\x1a")
         kept = pc.or_(
             pc.invert(pc.match_substring_regex(pc.utf8_ltrim_whitespace(lines), _NOT_A_ROW)),
             pc.match_substring_regex(lines, _SPREADSHEET_ERROR),
         )
         lines = lines.filter(kept)
-        if "#" in text or "{" in text:
-            bare = pc.replace_substring_regex(lines, _REMARK, "")
-            lines = pc.if_else(pc.match_substring_regex(lines, r'"[^{}]*$'), lines, bare)
-        delimiter = find_delimiter(lines[:HEAD_ROWS].to_pylist())
+        head = [re.sub(_REMARK, "", line) for line in lines[:HEAD_ROWS].to_pylist()]
+        delimiter = find_delimiter(head)
+        if delimiter == SPACES:  # elsewhere, such text may be part of a name
+            lines = pc.replace_substring_regex(lines, _REMARK, "")
         return cls(_split_all(lines, delimiter), np.flatnonzero(np.asarray(kept)) + 1)
 
     def __len__(self) -> int:
@@ -119,7 +121,7 @@ def usual_width(rows: Iterable[list[str]]) -> int:
 def split(line: str, delimiter: str) -> list[str]:
     """One line's cells, without quotes and padding."""
     if delimiter == SPACES:
-        line = line.replace("\t", " ").replace("\u00a0", " ").strip()
+        line = line.replace("\t", " ").strip()
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:

@@ -20,7 +20,6 @@ from ..limits import MAX_TEXT_BYTES
 PathLike = str | os.PathLike[str]
 Kind = Literal["parquet file", "zip archive", "shapefile", "JSON file", "text file"]
 
-LEGACY_ENCODING = "cp1252"
 _HEAD_BYTES = 1 << 16
 _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -104,14 +103,24 @@ def read_text(path: Path) -> str:
             if max(len(data), path.stat().st_size) > MAX_TEXT_BYTES:
                 raise InputError(f"holds more than the limit of {MAX_TEXT_BYTES:,} bytes of text")
     encoding = _encoding(data)
-    if encoding == LEGACY_ENCODING:
-        notice = f"{path} is not UTF-8, so it was read as Windows-1252: check its names"
-        warnings.warn(notice, stacklevel=2)
     try:
-        text = data.decode(encoding, "replace" if encoding == LEGACY_ENCODING else "strict")
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError(f"damaged or cut short: byte {error.start} is not {encoding}") from None
+        if not encoding.startswith("utf-8"):
+            raise InputError(
+                f"damaged or cut short: byte {error.start} is not {encoding}"
+            ) from None
+        notice = f"{path} is not all UTF-8, and the rest was read as Windows-1252: check its names"
+        warnings.warn(notice, stacklevel=2)
+        text = decode_leniently(data)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_leniently(data: bytes | bytearray) -> str:
+    """As UTF-8 wherever it is that, and elsewhere as Windows-1252, the usual legacy code page."""
+    legacy = bytes(range(0x80, 0x100)).decode("cp1252", errors="replace")
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    return text.translate(dict(enumerate(legacy, 0xDC80)))
 
 
 def _open_bytes(path: Path) -> IO[bytes]:
@@ -142,8 +151,4 @@ def _encoding(data: bytes | bytearray) -> str:
     even, odd = data[0:1024:2].count(0), data[1:1024:2].count(0)
     if abs(odd - even) > min(len(data), 1024) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) != _HEAD_BYTES)
-    except UnicodeDecodeError:
-        return LEGACY_ENCODING
     return "utf-8"
