@@ -130,8 +130,10 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _split_all(lines: pa.Array, delimiter: str) -> pa.Array:
-    """`split` of every line, in compiled code unless there are quotes."""
-    if pc.any(pc.match_substring(lines, '"')).as_py():
+    """Every line's cells, in compiled code unless quotes hold a delimiter or a quote."""
+    gap = r"\s" if delimiter == SPACES else delimiter
+    plain = pc.match_substring_regex(lines, f'^[^"]*("[^"{gap}]*"([^"]+|$))*$')
+    if not pc.all(plain, min_count=0).as_py():
         rows = [split(line, delimiter) for line in lines.to_pylist()]
         return pa.array(rows, pa.list_(pa.large_string()))
     if delimiter == SPACES:
