@@ -30,7 +30,9 @@ def checked_ids(kind: str, values: ArrayLike, bound: int) -> Ids:
     if array.ndim != 1 or array.dtype.kind not in "iuf":
         raise InputError(f"each {kind} must be a whole number, in a flat list: got {values!r:.60}")
     if array.dtype.kind == "f" and (fractions := array != np.floor(array)).any():
-        raise InputError(f"{kind} {array[fractions][0]} is not a whole number")
+        raise InputError(
+            f"{kind} {array[fractions][0]} is not a whole number".replace("nan", "NaN")
+        )
     if array.size and not 0 <= array.min() <= array.max() < bound:
         stray = array[(array < 0) | (array >= bound)][0]
         limit = " (the size limit)" if bound == MAX_VERTICES else ""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import Counts, Graph, Ids, inner
+from .compiling import Counts, Graph, Ids, inlined, inner
 from .envs.episodes import pick_width
 from .errors import InputError, whole_number
 from .information import Observation, level_of, require_level
@@ -28,7 +28,7 @@ class Run(NamedTuple):
     load: Ids  # per resource; for the `global` level
 
 
-@inner
+@inlined
 def neighbors_of(run: Run, i: int) -> tuple[int, Ids]:
     """The first edge of the run's i-th request, and its resources."""
     start = run.graph.indptr[run.arrivals[i]]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Ids = NDArray[np.int32]
@@ -43,10 +44,27 @@ def inner(function: _Function) -> _Function:
     """Compile a kernel that allocates nothing, and so needs no reference counts.
 
     Counting references to array arguments would cost more than a short kernel's own work.
+    It must not return an array: see `inlined`.
     """
     return _compile(function, _nrt=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a helper that returns arrays into each caller, whose reference counting it shares."""
+    return cast(_Function, numba.njit(function, inline="always"))
 
 
 def bind(compiled: _Function, *example: object) -> _Function:
     """A kernel's machine code for arguments of exactly these types, called without dispatch."""
     return cast(_Function, cast(Any, compiled).compile(tuple(map(numba.typeof, example))))
+
+
+def _count_trailing_zeros(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
+
+    return word(word), emit
+
+
+lowest_bit: Callable[[int], int] = intrinsic(_count_trailing_zeros)
+"""In a kernel: the position of a word's lowest set bit, in one instruction."""

@@ -33,7 +33,7 @@ def make_instance(name: str, n: int = 100, **options: Any) -> Instance:
     for option in options:
         one_of(f"option of {name}", option, family_options(name))
     instance = build(whole_number("n", n, 1, MAX_VERTICES), **options)
-    vars(instance)["name"] = name
+    vars(instance).update(name=name, synthetic=True)
     return instance
 
 

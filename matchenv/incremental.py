@@ -46,7 +46,7 @@ def grow(growth: Growth, request: int) -> bool:
             growth.visit[resource] = request
             growth.parent[resource] = seeker
             if growth.owner[resource] == FREE:
-                _flip_path(growth, resource)
+                flip_path(growth.parent, growth.owner, growth.partner, resource)
                 return True
             growth.queue[tail] = growth.owner[resource]
             tail += 1
@@ -56,11 +56,11 @@ def grow(growth: Growth, request: int) -> bool:
 
 
 @inner
-def _flip_path(growth: Growth, resource: int) -> None:
+def flip_path(parent: Ids, owner: Ids, partner: Ids, resource: int) -> None:
+    """Give a free resource to the request that reached it, and so on back to the search's root."""
     while resource != FREE:
-        request = growth.parent[resource]
-        growth.owner[resource] = request
-        growth.partner[request], resource = resource, growth.partner[request]
+        request = owner[resource] = parent[resource]
+        partner[request], resource = resource, partner[request]
 
 
 @inner

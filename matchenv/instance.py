@@ -43,11 +43,13 @@ class Instance:
 
     name: str
     n_requests: int
+    synthetic: bool
+    """Whether `make_instance` generated it. Results say so."""
     # Kernels get these arrays; users get read-only views of them.
     _graph: Graph
     _probabilities: Floats
-    _type_names: tuple[Hashable, ...] | None
-    _resource_names: tuple[Hashable, ...] | None
+    _type_names: Sequence[Hashable] | None
+    _resource_names: Sequence[Hashable] | None
     _classes: Ids | None
     _original_ids: Ids | None
 
@@ -86,6 +88,7 @@ class Instance:
         horizon = n_types if n_requests is None else n_requests
         vars(self).update(
             name=str(name),
+            synthetic=False,
             n_requests=whole_number("n_requests", horizon, 1, MAX_VERTICES),
             _graph=Graph(
                 matrix.indptr.astype(np.int32, copy=False),
@@ -379,9 +382,9 @@ def _edge_matrix(
 
 def _checked_names(
     kind: str, names: Iterable[Hashable] | None, size: int
-) -> tuple[Hashable, ...] | None:
-    if names is None or (isinstance(names, range) and names == range(size)):
-        return None
+) -> Sequence[Hashable] | None:
+    if names is None or (isinstance(names, range) and len(names) == size):
+        return names
     kept = tuple(names.tolist() if isinstance(names, np.ndarray) else names)
     if len(kept) != size or len(set(kept)) != size:
         raise InputError(f"{kind}_names must hold {size} different names, one per {kind}")

@@ -10,10 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import sparse_pattern
-from .compiling import Counts, Graph, Ids, inner
+from .compiling import Counts, Floats, Graph, Ids, inner, kernel
 from .limits import MAX_EDGES, MAX_VERTICES
 
 FREE = -1
+_PLAIN_DATA = frozenset(map(np.dtype, "?bBiqlfd"))
+_PLAIN_INDICES = frozenset(map(np.dtype, (np.int32, np.int64)))
 
 # A column's tally packs two numbers. Its low half counts the rows that still want the column,
 # plus _TAKEN once it is matched. Its high half sums those rows, and so names the last one left.
@@ -36,12 +38,14 @@ class Workspace(NamedTuple):
     lone: Ids  # a stack of columns that only one row still wants
 
 
+@kernel
 def new_workspace(n_rows: int, n_columns: int) -> Workspace:
     # One spare entry lets kernels append to a list first and decide whether to keep it after.
-    rows, spare, level, cursor, queue, path = np.zeros((6, n_rows + 1), dtype=np.int32)
-    columns, owner, lone = np.full((3, n_columns + 1), FREE, dtype=np.int32)
-    tally = np.zeros(n_columns, dtype=np.int64)
-    return Workspace(rows, spare, level, cursor, queue, path, columns, owner, tally, lone)
+    r, c = np.empty((6, n_rows + 1), dtype=np.int32), np.empty((3, n_columns + 1), dtype=np.int32)
+    tally = np.empty(n_columns, dtype=np.int64)
+    for column in range(n_columns):
+        c[1, column], tally[column] = FREE, 0
+    return Workspace(r[0], r[1], r[2], r[3], r[4], r[5], c[0], c[1], tally, c[2])
 
 
 def maximum_matching(graph: Any) -> Ids:
@@ -56,51 +60,46 @@ def maximum_matching(graph: Any) -> Ids:
     >>> maximum_matching(sparse.csr_array([[1, 1], [1, 0], [1, 0]])).tolist()
     [1, 0, -1]
     """
-    rows = _as_rows(graph)
-    n_rows = len(rows.indptr) - 1
-    partners = np.full(n_rows, FREE, dtype=np.int32)
-    _match_every_row(*rows, partners, *new_workspace(n_rows, rows.n_columns))
-    return partners
+    rows = graph if _is_plain_csr(graph) else sparse_pattern(graph)
+    return _match_every_row(rows.indptr, rows.indices, rows.shape[1])
 
 
-def _as_rows(matrix: Any) -> Graph:
-    """A sound CSR array is used as it is; anything else is converted, or refused."""
-    if (
-        sparse.issparse(matrix)
-        and matrix.format == "csr"
-        and matrix.ndim == 2
-        and max(matrix.shape) <= MAX_VERTICES
-        and len(matrix.indptr) == matrix.shape[0] + 1
-        and 0 < len(matrix.data) == len(matrix.indices) <= MAX_EDGES
-        and matrix.data.min() > 0
-        and _in_bounds(matrix.indptr, matrix.indices, matrix.shape[1])
-    ):
-        pattern = matrix
-    else:
-        pattern = sparse_pattern(matrix)
-    indptr, indices = (np.require(a, np.int32, "CW") for a in (pattern.indptr, pattern.indices))
-    return Graph(indptr, indices, int(pattern.shape[1]))
+def _is_plain_csr(matrix: Any) -> bool:
+    """Whether a matrix is sound and can be used as it is, which saves a copy."""
+    if type(matrix) not in (sparse.csr_array, sparse.csr_matrix) or len(shape := matrix.shape) != 2:
+        return False
+    indptr, indices, data = matrix.indptr, matrix.indices, matrix.data
+    return (
+        max(shape) <= MAX_VERTICES
+        and indptr.shape == (shape[0] + 1,)
+        and data.shape == indices.shape == (min(len(data), MAX_EDGES),)
+        and data.dtype in _PLAIN_DATA
+        and indptr.dtype == indices.dtype in _PLAIN_INDICES
+        and _is_sound(indptr, indices, data, shape[1])
+    )
 
 
 @inner
-def _in_bounds(indptr: Ids, indices: Ids, n_columns: int) -> bool:
+def _is_sound(indptr: Ids, indices: Ids, data: Floats, n_columns: int) -> bool:
     sound = indptr[0] == 0 and indptr[-1] == len(indices)
     for row in range(len(indptr) - 1):
         sound &= indptr[row] <= indptr[row + 1]
     for edge in range(len(indices)):
-        sound &= (indices[edge] >= 0) & (indices[edge] < n_columns)
+        sound &= (indices[edge] >= 0) & (indices[edge] < n_columns) & (data[edge] > 0)
     return bool(sound)
 
 
-@inner
-def _match_every_row(
-    indptr: Ids, indices: Ids, n_columns: int, partners: Ids, *arrays: Any
-) -> None:
-    work = Workspace(*arrays)
-    match(Graph(indptr, indices, n_columns), enlist_rows(len(partners), work), work)
+@kernel
+def _match_every_row(indptr: Ids, indices: Ids, n_columns: int) -> Ids:
+    n_rows = len(indptr) - 1
+    work, partners = new_workspace(n_rows, n_columns), np.empty(n_rows, dtype=np.int32)
+    match(Graph(indptr, indices, n_columns), enlist_rows(n_rows, work), work)
+    for row in range(n_rows):
+        partners[row] = FREE
     for column in range(n_columns):
         if work.owner[column] != FREE:
             partners[work.owner[column]] = column
+    return partners
 
 
 @inner

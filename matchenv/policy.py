@@ -68,6 +68,7 @@ class _Completed(Policy):
     """An object that has `act`, with the protocol's defaults for whatever else it lacks."""
 
     def __init__(self, partial: Any) -> None:
+        self.name = name_of(partial)
         for member in ("information", "prepare", "reset", "act", "one_edge", "act_batch"):
             if hasattr(partial, member):
                 setattr(self, member, getattr(partial, member))
@@ -100,6 +101,13 @@ def as_policy(source: Any, **options: Any) -> Policy:
 
 def name_of(source: Any) -> str:
     """What to call a policy that the user has not named."""
+    if isinstance(source, str):
+        return source
     source = source.function if isinstance(source, _Function) else source
     name = getattr(source, "name", None) or getattr(source, "__name__", None)
     return name if isinstance(name, str) else type(source).__name__
+
+
+def budget_of(policy: object, k: int) -> int:
+    """The budget that a policy uses, out of k."""
+    return 1 if getattr(policy, "one_edge", False) else k

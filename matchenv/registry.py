@@ -1,6 +1,5 @@
 """Finding a policy from a string: a registered name, `FILE.py:OBJECT` or `MODULE:OBJECT`."""
 
-import ast
 import hashlib
 import importlib
 import re
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError, one_of
+from .options import join_options, split_options
 from .policy import Policy, as_policy
 
 _REGISTRY: dict[str, Any] = {
@@ -36,14 +36,13 @@ _REGISTRY: dict[str, Any] = {
         "load-aware": "load_aware:LoadAware",
     }.items()
 }
-_OPTIONS = re.compile(r":(\w+=.*)$")
 
 
 def register_policy(name: str, entry_point: Any) -> None:
     """Make a policy available by name. `entry_point` is `"MODULE:OBJECT"`, or the object itself."""
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]*", name):
         raise InputError(f"a policy's name is made of letters, digits, '.' and '-', not {name!r}")
-    if _is_builtin(_REGISTRY.get(name)):
+    if is_builtin(name):
         raise InputError(f"{name!r} is a built-in policy: choose another name")
     _REGISTRY[name] = entry_point
 
@@ -64,18 +63,10 @@ def make_policy(name: Any, **options: Any) -> Policy:
     if not isinstance(name, str):
         return as_policy(name, **options)
     target, stated = split_options(name)
-    return as_policy(find(target), **(options | stated))
-
-
-def split_options(text: str) -> tuple[str, dict[str, Any]]:
-    """`"name:a=1,b=x"` as `("name", {"a": 1, "b": "x"})`."""
-    if (found := _OPTIONS.search(text)) is None:
-        return text, {}
-    options = {}
-    for item in re.split(r"[,:](?=\s*\w+=)", found[1]):
-        key, _, value = item.partition("=")
-        options[key.strip()] = _literal(value.strip())
-    return text[: found.start()], options
+    policy = as_policy(find(target), **(options | stated))
+    if is_builtin(target):
+        vars(policy)["name"] = join_options(target, options | stated)
+    return policy
 
 
 def find(target: str) -> Any:
@@ -93,15 +84,8 @@ def find(target: str) -> Any:
     return getattr(module, attribute)
 
 
-def _is_builtin(entry: object) -> bool:
-    return isinstance(entry, str) and entry.startswith("matchenv.policies.")
-
-
-def _literal(text: str) -> Any:
-    try:
-        return ast.literal_eval(text.title() if text.lower() in ("true", "false", "none") else text)
-    except (ValueError, SyntaxError):
-        return text
+def is_builtin(name: str) -> bool:
+    return str(_REGISTRY.get(name)).startswith("matchenv.policies.")
 
 
 def _import(name: str) -> types.ModuleType:

@@ -5,6 +5,8 @@ which costs O(k log degree). Probabilities are held in fixed point, so that roun
 change the size of a sample.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -38,9 +40,9 @@ def varopt_probabilities(weights: ArrayLike, k: int, fill: bool = True) -> Float
 def varopt_sample(weights: ArrayLike, k: int, rng: Seed = None, fill: bool = True) -> Ids:
     """The sorted indices of one VarOpt sample, drawn with `varopt_probabilities`."""
     probabilities = varopt_probabilities(weights, k, fill)
-    sample = np.empty(min(k, len(probabilities)), dtype=np.int32)
-    line = lay_out(_one_row(probabilities), probabilities)
-    return sample[: draw_pivotal(line, new_stream(np.random.default_rng(rng)), sample)]
+    indptr, sample = _one_row(probabilities), np.empty(min(k, len(probabilities)), dtype=np.int32)
+    ends, borders = lay_out(indptr, probabilities, len(sample))
+    return sample[: draw_pivotal(ends, borders[0], new_stream(np.random.default_rng(rng)), sample)]
 
 
 def _one_row(items: Floats) -> Ids:
@@ -83,58 +85,61 @@ def _threshold(weights: Floats, k: int, fill: bool, out: Floats) -> None:
                 certain += out[i] == 1
 
 
-@kernel
-def lay_out(indptr: Ids, probabilities: Floats) -> Counts:
-    """Lay each row's items end to end on a line, and return where each one ends.
+class Line(NamedTuple):
+    """Each row's items laid end to end. None is longer than 1, and their total is whole."""
 
-    No item is longer than 1, and a row's total is exactly a whole number.
-    """
-    line = np.empty(len(probabilities), dtype=np.int64)
+    ends: Counts  # per item
+    borders: Ids  # (rows, k + 1): the item at the start of each unit, then the row's last item
+
+
+@kernel
+def lay_out(indptr: Ids, probabilities: Floats, k: int) -> Line:
+    ends = np.empty(len(probabilities), dtype=np.int64)
+    borders = np.empty((len(indptr) - 1, k + 1), dtype=np.int32)
     for row in range(len(indptr) - 1):
-        edges = range(indptr[row], indptr[row + 1])
-        total = 0
-        for edge in edges:
-            line[edge] = int(probabilities[edge] * _ONE)
-            total += line[edge]
-        missing = (total + _ONE // 2) // _ONE * _ONE - total  # lost to rounding, a unit an item
-        end = 0
-        for edge in edges:
-            if 0 < probabilities[edge] < 1:
-                change = max(-line[edge], min(missing, _ONE - line[edge]))
-                line[edge] += change
-                missing -= change
-            end += line[edge]
-            line[edge] = end
-    return line
+        start, stop = indptr[row], indptr[row + 1]
+        _accumulate(probabilities[start:stop], ends[start:stop])
+        item = 0
+        for unit in range(k + 1):
+            while item < stop - start - 1 and ends[start + item] <= unit * _ONE:
+                item += 1
+            borders[row, unit] = item
+    return Line(ends, borders)
 
 
 @inner
-def draw_pivotal(line: Counts, stream: Stream, out: Ids) -> int:
+def _accumulate(probabilities: Floats, ends: Counts) -> None:
+    total = 0
+    for probability in probabilities:
+        total += int(probability * _ONE)
+    missing = (total + _ONE // 2) // _ONE * _ONE - total  # lost to rounding, a unit an item
+    end = 0
+    for item, probability in enumerate(probabilities):
+        length = int(probability * _ONE)
+        change = max(-length, min(missing, _ONE - length)) if 0 < probability < 1 else 0
+        missing -= change
+        end += length + change
+        ends[item] = end
+
+
+@inner
+def draw_pivotal(ends: Counts, borders: Ids, stream: Stream, out: Ids) -> int:
     """Draw one item from each unit of a row's line into `out`. Returns their number.
 
     An item that straddles two units has length `before` in the first and `after` in the second.
     If the first unit passed it over, the second takes it with chance after / (1 - before).
     """
-    size = line[-1] // _ONE if len(line) else 0
+    size, previous = ends[-1] // _ONE if len(ends) else 0, -1
     for unit in range(size):
-        start = unit * _ONE
-        border = _item_at(line, start)
-        before = start - line[border - 1] if border else 0
-        after = line[border] - start if before else 0
-        is_open = unit == 0 or out[unit - 1] != border
+        start, border = unit * _ONE, np.int64(borders[unit])
+        before = start - ends[border - 1] if border else 0
+        after = ends[border] - start if before else 0
         point = start + after + below(stream, _ONE - after)
-        takes_border = is_open & (below(stream, _ONE - before) < after)
-        item = _item_at(line, point)
-        out[unit] = border if takes_border else item
+        takes_border = (previous != border) & (below(stream, _ONE - before) < after)
+        item, span = border, borders[unit + 1] - border + 1
+        while span > 1:  # a binary search, without branches, for the item at the point
+            half = span >> 1
+            item += half * (ends[np.uint64(item + half - 1)] <= point)
+            span -= half
+        out[unit] = previous = item + takes_border * (border - item)
     return int(size)
-
-
-@inner
-def _item_at(line: Counts, point: int) -> int:
-    """The first item that ends beyond a point: a binary search without branches."""
-    low, span = 0, len(line)
-    while span > 1:
-        half = span >> 1
-        low += half * (line[np.uint64(low + half - 1)] <= point)
-        span -= half
-    return low

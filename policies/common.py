@@ -86,3 +86,18 @@ def free_covering(run: Run, resources: Ids, lengths: Floats, point: float) -> in
         if point < end:
             return slot
     return NO_PICK
+
+
+@inner
+def take_largest(scores: Floats, out: Ids) -> int:
+    """Fill `out` with the slots of the largest scores, best first. Returns their number."""
+    size = 0
+    for slot in range(len(scores)):
+        if size < len(out) or scores[slot] > scores[out[size - 1]]:
+            size = min(size + 1, len(out))
+            place = size - 1
+            while place > 0 and scores[slot] > scores[out[place - 1]]:
+                out[place] = out[place - 1]
+                place -= 1
+            out[place] = slot
+    return size

@@ -5,7 +5,7 @@ import numpy as np
 from matchenv.compiled_policy import Run
 from matchenv.compiling import Ids, inner
 from matchenv.instance import Instance
-from matchenv.streams import Stream, shuffle
+from matchenv.streams import Stream, new_stream, shuffle
 
 from .common import PlannedOneEdge
 from .rounding import Rounding, new_rounding, round_matching
@@ -22,7 +22,7 @@ class MGS(PlannedOneEdge):
     information = "type"
 
     def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
-        self._rounding = new_rounding(self.choice.make(instance, rng).feasible())
+        self._rounding = new_rounding(self.choice.make(instance, rng).feasible(), new_stream(rng))
         self._copies = split_types(instance)
         self._edges = np.empty((2, self._copies[-1]), dtype=np.int32)
         self._joined = np.empty(self._copies[-1], dtype=np.int32)

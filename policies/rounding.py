@@ -4,18 +4,23 @@ Flows are written in binary and rounded one bit at a time, from the lowest. The 
 set are paired up at every vertex, which links them into paths and cycles; along each, a coin
 rounds alternate edges up and the others down. No edge's mean changes, and no vertex's total
 passes its ceiling. The cost is O(bits * entries), whatever the shape of the graph.
+
+The lowest bits are rounded once, when the policy is prepared, and the top ten for every matching.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matchenv.compiling import Ids, inner
+from matchenv.instance import Instance
 from matchenv.plans.plan import Plan
 from matchenv.streams import Stream, random_bits
 
-_BITS = 22
+_FINE_BITS, _BITS = 30, 10
 _NONE = -1
+Places = NDArray[np.uint32]  # unsigned, so that indexing with them needs no test of the sign
 
 
 class Rounding(NamedTuple):
@@ -23,32 +28,45 @@ class Rounding(NamedTuple):
 
     edges: Ids
     types: Ids
-    resources: Ids
+    resources: Places
     flows: Ids  # in units of 2^-_BITS
     value: Ids  # per entry, while rounding; one more at the end, for padding
-    alive: Ids  # the entries whose value is not 0
-    odd: Ids  # the entries whose lowest bit is set; places i and i ^ 1 are of one type
+    alive: Places  # the entries whose value is not 0
+    odd: Places  # the entries whose lowest bit is set; places i and i ^ 1 are of one type
     mate: Ids  # per place in `odd`: the place that it is paired with at its resource
     waiting: Ids  # per resource: its place that has no mate yet
 
 
-def new_rounding(feasible: Plan) -> Rounding:
-    instance, flows = feasible.instance, (feasible.flows * 2**_BITS).astype(np.int32)
+def new_rounding(feasible: Plan, stream: Stream) -> Rounding:
+    instance = feasible.instance
+    fine = _entries(instance, (feasible.flows * 2**_FINE_BITS).astype(np.int32))
+    alive = fine.alive[: _round_off(fine, _FINE_BITS - _BITS, stream)]
+    flows = np.zeros(instance.n_edges, dtype=np.int32)
+    flows[fine.edges[alive]] = fine.value[alive]
+    return _entries(instance, flows)
+
+
+def _entries(instance: Instance, flows: Ids) -> Rounding:
     edges = np.flatnonzero(flows).astype(np.int32)
-    value, alive = np.zeros((2, len(edges) + 1), dtype=np.int32)
-    odd, mate = np.zeros((2, 2 * len(edges) + 2), dtype=np.int32)
-    waiting = np.full(instance.n_resources, _NONE, dtype=np.int32)
-    ends = instance.edge_types[edges], instance.indices[edges]
+    value = np.zeros(len(edges) + 1, dtype=np.int32)
+    alive, odd = (np.zeros(2 * len(edges) + 2, dtype=np.uint32) for _ in range(2))
+    mate, waiting = (np.full(n, _NONE, dtype=np.int32) for n in (len(odd), instance.n_resources))
+    ends = instance.edge_types[edges], instance.indices[edges].astype(np.uint32)
     return Rounding(edges, *ends, flows[edges], value, alive, odd, mate, waiting)
 
 
 @inner
 def round_matching(work: Rounding, stream: Stream) -> int:
     """Draw a matching into the start of `work.alive`, and return its size."""
+    return _round_off(work, _BITS, stream)
+
+
+@inner
+def _round_off(work: Rounding, bits: int, stream: Stream) -> int:
     n_alive = len(work.flows)
     for entry in range(n_alive):
         work.alive[entry], work.value[entry] = entry, work.flows[entry]
-    for _ in range(_BITS):
+    for _ in range(bits):
         n_odd = _pair_at_types(work, n_alive)
         _pair_at_resources(work, n_odd)
         _alternate(work, n_odd, stream)
@@ -78,8 +96,8 @@ def _pair_at_resources(work: Rounding, n_odd: int) -> None:
             resource = work.resources[work.odd[place]]
             other = work.waiting[resource]
             work.mate[place] = other
-            work.mate[spare if other == _NONE else other] = place
-            work.waiting[resource] = place if other == _NONE else _NONE
+            work.mate[min(np.uint32(other), spare)] = place  # _NONE lands on the spare place
+            work.waiting[resource] = place | ~(other >> 31)  # _NONE if it has found a mate
     for resource in range(len(work.waiting)):
         work.waiting[resource] = _NONE
 
@@ -97,9 +115,9 @@ def _alternate(work: Rounding, n_odd: int, stream: Stream) -> None:
 def _walk(work: Rounding, place: int, stop: int, change: int) -> int:
     """Round pairs in turn, until the path ends or the cycle closes at `stop`."""
     while place != _NONE:
-        work.value[work.odd[place]] += change
-        work.value[work.odd[place ^ 1]] -= change
-        place = work.mate[place ^ 1]
+        work.value[work.odd[np.uint32(place)]] += change
+        work.value[work.odd[np.uint32(place ^ 1)]] -= change
+        place = work.mate[np.uint32(place ^ 1)]
         if place == stop:
             break
     return place

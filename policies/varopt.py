@@ -3,13 +3,13 @@
 import numpy as np
 
 from matchenv.compiled_policy import CompiledPolicy, Run, neighbors_of
-from matchenv.compiling import Counts, inner
+from matchenv.compiling import inner
 from matchenv.errors import true_or_false
 from matchenv.instance import Instance
 from matchenv.plans.choice import PlanChoice
 from matchenv.plans.monte_carlo import DEFAULT_SAMPLES
 from matchenv.plans.plan import Plan
-from matchenv.sampling import draw_pivotal, lay_out
+from matchenv.sampling import Line, draw_pivotal, lay_out
 from matchenv.scoring import NO_PICK
 
 from .common import PlannedOneEdge, commit
@@ -35,7 +35,7 @@ class VarOpt(CompiledPolicy):
         self.choice, self.fill = PlanChoice(plan, samples, average), true_or_false("fill", fill)
 
     def _prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
-        self._line = _line(self.choice.make(instance, rng), k, self.fill)
+        self._line = _line(self.choice.make(instance, rng), self.width, self.fill)
 
     def _decide(self, run: Run) -> None:
         _sample(run, self._line)
@@ -55,15 +55,16 @@ class Online(PlannedOneEdge):
             _complete(run)
 
 
-def _line(plan: Plan, k: int, fill: bool) -> Counts:
-    return lay_out(plan.instance._graph.indptr, plan.inclusion_probabilities(k, fill))
+def _line(plan: Plan, k: int, fill: bool) -> Line:
+    return lay_out(plan.instance._graph.indptr, plan.inclusion_probabilities(k, fill), k)
 
 
 @inner
-def _sample(run: Run, line: Counts) -> None:
+def _sample(run: Run, line: Line) -> None:
     for i in range(len(run.arrivals)):
         start, resources = neighbors_of(run, i)
-        draw_pivotal(line[start : start + len(resources)], run.stream, run.picks[i])
+        ends, borders = line.ends[start : start + len(resources)], line.borders[run.arrivals[i]]
+        draw_pivotal(ends, borders, run.stream, run.picks[i])
 
 
 @inner

@@ -1,7 +1,5 @@
 """The memory that it takes to read one day from a large month of trips."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +9,11 @@ from pyarrow import csv
 
 from matchenv.errors import one_of
 
+from ..taxi.trips import read_trips
+from .timing import in_fresh_process
+
 _GROUP_ROWS = 1 << 20  # as in TLC's files
 _OTHER_COLUMNS = 8
-_READ_ONE_DAY = """
-import resource, sys
-from pathlib import Path
-from matchenv.benchmarks.taxi.trips import read_trips
-
-read_trips(sys.argv[1], "2025-05-14")
-if sys.platform == "linux":  # where ru_maxrss starts from the peak of the parent process
-    print(1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
-else:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
 
 
 def peak_bytes(rows: int, suffix: str, folder: Path) -> int:
@@ -39,9 +29,13 @@ def peak_bytes(rows: int, suffix: str, folder: Path) -> int:
         with (csv.CSVWriter if is_csv else pq.ParquetWriter)(path, _trips(0, rng).schema) as writer:
             for start in range(0, rows, _GROUP_ROWS):
                 writer.write_table(_trips(min(_GROUP_ROWS, rows - start), rng))
-        return int(subprocess.check_output([sys.executable, "-c", _READ_ONE_DAY, path]))
+        return in_fresh_process(read_one_day, str(path))[1]
     finally:
         path.unlink(missing_ok=True)
+
+
+def read_one_day(path: str) -> int:
+    return len(read_trips(path, "2025-05-14").pickups)
 
 
 def _trips(rows: int, rng: np.random.Generator) -> pa.Table:

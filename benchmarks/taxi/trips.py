@@ -59,6 +59,7 @@ class Trips:
     dropoffs: Events
     left_out: dict[str, int]
     """How many events could not be used, by reason."""
+    synthetic: bool = False
 
     def on_map(self, zone_ids: Iterable[int]) -> Trips:
         """The same trips with the events in other zones left out, and counted."""
@@ -71,7 +72,7 @@ class Trips:
             )
         lost = len(self.pickups) + len(self.dropoffs) - len(pickups) - len(dropoffs)
         left_out = Counter(self.left_out) + Counter({"zone not on the map": lost})
-        return Trips(self.date, pickups, dropoffs, dict(left_out))
+        return Trips(self.date, pickups, dropoffs, dict(left_out), self.synthetic)
 
 
 def read_trips(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiling import Counts, Floats, Graph, Ids, inner
+from ..compiling import Counts, Floats, Graph, Ids, inlined, inner
 from ..incremental import Growth, forget, grow
 from ..scoring import NO_PICK
 
@@ -132,7 +132,7 @@ def _record(
             history.load[episode, graph.indices[edge]] += change
 
 
-@inner
+@inlined
 def _growth_of(all_: Growth, i: int) -> Growth:
     return Growth(
         all_.reported[i],

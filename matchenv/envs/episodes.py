@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..compiling import Counts, Floats, Ids
-from ..errors import whole_number
+from ..errors import InputError, whole_number
 from ..incremental import Growth, new_growth
 from ..information import Observation
 from ..instance import Instance
@@ -46,6 +46,8 @@ class Episodes:
 
     def select(self, actions: Counts, ignored: Counts) -> None:
         """Check each running episode's action and note its picks. Raising changes nothing."""
+        if len(actions) != self.copies:
+            raise InputError(f"{len(actions)} actions for {self.copies} episodes")
         rules = self.rules
         refused = dynamics.select_all(
             self.graph, self.play, actions, rules.slots, rules.strict, ignored

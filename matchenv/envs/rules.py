@@ -59,16 +59,13 @@ class Rules:
         return spaces.MultiDiscrete([self.slots + 1] * self.k)
 
     def observation_space(self) -> spaces.Dict:
-        def counts(size: int) -> spaces.Box:
-            return spaces.Box(0, MAX_VERTICES, (size,), np.int32)
-
         every: dict[str, spaces.Space[Any]] = {
             "neighbors": spaces.Box(-1, self.family.max_resources - 1, (self.slots,), np.int32),
             "mask": flags_space(self.slots),
             "type": spaces.Discrete(self.family.max_types),
-            "type_count": counts(1),
-            "type_load": counts(self.slots),
-            "load": counts(self.slots),
+            "type_count": counts_space(1),
+            "type_load": counts_space(self.slots),
+            "load": counts_space(self.slots),
             "progress": spaces.Box(0.0, 1.0, (1,), np.float64),
         }
         return spaces.Dict({key: every[key] for key in KEYS[self.information]})
@@ -89,8 +86,11 @@ class Rules:
             blank["progress"] = np.empty((copies, 1))
         return blank
 
-    def whole_actions(self, actions: Any, ndim: int) -> Counts:
-        """One action (ndim 1) or a batch (ndim 2), as integers within the budget."""
+    def whole_actions(self, actions: Any, ndim: int, none: int | None = None) -> Counts:
+        """One action (ndim 1) or a batch (ndim 2), as integers within the budget.
+
+        The dynamics check the range of slots; for other entries, give the value of `none`.
+        """
         try:
             array = np.array(actions, ndmin=1, order="C")
         except (TypeError, ValueError):
@@ -102,21 +102,22 @@ class Rules:
             raise InputError(
                 f"the action has {array.shape[-1]} entries, over the budget k={self.k}"
             )
-        if array.dtype.kind == "f":
-            return self._in_range(array).astype(np.int64)
+        if array.dtype.kind == "f" or none is not None:
+            checked_ids("action entry", array.ravel(), (none or self.slots) + 1)
         return array.astype(np.int64, copy=False)
 
     def refuse(self, action: Counts, degree: int) -> NoReturn:
         """Say why the dynamics turned an action down."""
-        self._in_range(action)
+        checked_ids("action entry", action, self.slots + 1)
         raise InputError(
             f"the action {action.tolist()} repeats a slot or names padding, which strict=True "
             f"forbids: this request has {degree} neighbours, and {self.slots} means none"
         )
 
-    def _in_range(self, action: NDArray[Any]) -> NDArray[Any]:
-        checked_ids("slot", action.ravel(), self.slots + 1)
-        return action
+
+def counts_space(size: int) -> spaces.Box:
+    """Bounded by the size limit alone, since a replay may be of any length."""
+    return spaces.Box(0, MAX_VERTICES, (size,), np.int32)
 
 
 def flags_space(size: int) -> spaces.Box:

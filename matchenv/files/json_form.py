@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, one_of, whole_number
+from ..errors import InputError, one_of
 from ..instance import Instance
 from .atomic import replacing
 from .text import PathLike, as_path
+from .versions import check_format
 
 FORMAT = "matchenv-instance"
 VERSION = 1
@@ -30,6 +31,10 @@ _KEYS = (
 
 def save_instance(instance: Instance, path: PathLike) -> None:
     """Write the JSON form, atomically. `read_instance` gives back an equal instance."""
+    write_record(instance_record(instance), path)
+
+
+def instance_record(instance: Instance) -> dict[str, Any]:
     classes = instance.resource_classes
     rows = np.split(instance.indices, instance.indptr[1:-1])
     record = {
@@ -43,10 +48,14 @@ def save_instance(instance: Instance, path: PathLike) -> None:
         "probabilities": instance.probabilities,
         "neighborhoods": rows if classes is None else [np.unique(classes[row]) for row in rows],
     }
+    return {key: value for key, value in record.items() if value is not None}
+
+
+def write_record(record: dict[str, Any], path: PathLike) -> None:
+    """Write JSON with one line per key, atomically."""
     lines = [
         f'  "{key}": {json.dumps(value, default=_plain, ensure_ascii=False)}'
         for key, value in record.items()
-        if value is not None
     ]
     with replacing(as_path(path)) as partial:
         partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8", "backslashreplace")
@@ -86,11 +95,8 @@ def parse_instance(record: Any, name: str, n_requests: int | None) -> Instance:
 def _check_keys(record: Any) -> None:
     if not isinstance(record, dict):
         raise InputError('expected a JSON object with the key "neighborhoods"')
-    if record.get("format", FORMAT) != FORMAT:
-        raise InputError(f"its format is {record['format']!r:.60}, not {FORMAT!r}")
-    version = whole_number("the version", _whole(record.get("version", VERSION)))
-    if version > VERSION:
-        raise InputError(f"format version {version} is newer than {VERSION}: upgrade matchenv")
+    version = _whole(record.get("version", VERSION))
+    check_format({"format": FORMAT, **record, "version": version}, FORMAT, VERSION)
     for key in record:
         one_of("key", key, _KEYS)
     if "neighborhoods" not in record:

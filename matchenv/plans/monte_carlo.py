@@ -1,5 +1,7 @@
 """Algorithm 2: a plan from the maximum matchings of simulated episodes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrivals import AliasTable, alias_table, draw_types
@@ -14,6 +16,15 @@ from ..streams import Stream, below, new_stream, shuffle
 from .plan import Plan
 
 DEFAULT_SAMPLES = 100
+_WORK_PER_CALL = 10_000_000  # edges; Ctrl-C is heard only between calls of a kernel
+
+
+class _Sampler(NamedTuple):
+    table: AliasTable
+    stream: Stream
+    arrivals: Ids
+    seen: Counts  # per type: arrivals so far
+    matches: Floats  # per edge: matchings so far that used it
 
 
 def monte_carlo_plan(instance: Instance, samples: int = DEFAULT_SAMPLES, seed: Seed = None) -> Plan:
@@ -29,35 +40,38 @@ def monte_carlo_plan(instance: Instance, samples: int = DEFAULT_SAMPLES, seed: S
     table, graph, pooled = alias_table(instance), instance._graph, declared_pool(instance)
     arrivals = np.empty(instance.n_requests, dtype=np.int32)
     seen = np.zeros(instance.n_types, dtype=np.int64)
+    edges = len((graph if pooled is None else pooled.graph).indices)
+    matches = np.zeros(edges)
+    per_call = 1 + _WORK_PER_CALL // (edges + instance.n_requests)
+    calls = [min(per_call, samples - done) for done in range(0, samples, per_call)]
+    sampler = _Sampler(table, stream, arrivals, seen, matches)
     if pooled is None:
-        matches = np.zeros(instance.n_edges)
         mixed = graph._replace(indices=graph.indices.copy())
+        _mix(mixed, stream)
         work = new_workspace(instance.n_types, instance.n_resources)
-        _count_edges(graph, mixed, work, table, samples, stream, arrivals, seen, matches)
+        for count in calls:
+            _count_edges(graph, mixed, work, sampler, count)
     else:
-        matches = np.zeros(len(pooled.graph.indices))
         network, rows = new_network(pooled.graph), np.arange(instance.n_types, dtype=np.int32)
-        _count_classes(network, pooled.sizes, rows, table, samples, stream, arrivals, seen, matches)
+        for count in calls:
+            _count_classes(network, pooled.sizes, rows, sampler, count)
         matches = pooled.share(matches)
     matches /= np.repeat(np.maximum(seen, 1), instance.degrees)
     return Plan(instance, matches, fallback=True)
 
 
 @inner
+def _mix(graph: Graph, stream: Stream) -> None:
+    for row in range(len(graph.indptr) - 1):
+        shuffle(stream, graph.indices[graph.indptr[row] : graph.indptr[row + 1]])
+
+
+@inner
 def _count_edges(
-    graph: Graph,
-    mixed: Graph,
-    work: Workspace,
-    table: AliasTable,
-    samples: int,
-    stream: Stream,
-    arrivals: Ids,
-    seen: Counts,
-    matches: Floats,
+    graph: Graph, mixed: Graph, work: Workspace, sampler: _Sampler, samples: int
 ) -> None:
     """`mixed` is the graph with each neighbourhood in an order that is random, and kept so."""
-    for row in range(len(seen)):
-        shuffle(stream, mixed.indices[graph.indptr[row] : graph.indptr[row + 1]])
+    table, stream, arrivals, seen, matches = sampler
     for _ in range(samples):
         draw_types(table, stream, arrivals)
         n_rows = enlist_arrivals(arrivals, work)
@@ -90,16 +104,9 @@ def _take_at_random(mixed: Graph, row: int, work: Workspace, stream: Stream) -> 
 
 @inner
 def _count_classes(
-    network: Network,
-    sizes: Counts,
-    rows: Ids,
-    table: AliasTable,
-    samples: int,
-    stream: Stream,
-    arrivals: Ids,
-    seen: Counts,
-    matches: Floats,
+    network: Network, sizes: Counts, rows: Ids, sampler: _Sampler, samples: int
 ) -> None:
+    table, stream, arrivals, seen, matches = sampler
     for _ in range(samples):
         draw_types(table, stream, arrivals)
         for row in arrivals:

@@ -48,7 +48,7 @@ class Plan:
     def __init__(self, instance: Instance, weights: Any, fallback: bool = False) -> None:
         self.instance = instance
         self.fallback = bool(fallback)
-        if sparse.issparse(weights) or np.ndim(weights) == 2:
+        if sparse.issparse(weights) or _has_rows(weights):
             weights = _on_edges(instance, weights)
         self._x = checked_weights("plan weights", weights)
         if len(self._x) != instance.n_edges:
@@ -123,11 +123,13 @@ class Plan:
         """This plan under the labels of `instance`, which may be a shuffle of the plan's own."""
         own = self.instance
         if own.n_resources == instance.n_resources:
-            moved = self._view()[:, np.argsort(own.original_ids)[instance.original_ids]]
-            moved.sort_indices()
-            same_degrees = np.array_equal(moved.indptr, instance.indptr)
-            if same_degrees and np.array_equal(moved.indices, instance.indices):
-                return Plan(instance, moved.data, self.fallback)
+            # By where each resource came from; or as they stand, since saving forgets a shuffle.
+            by_origin = np.argsort(own.original_ids)[instance.original_ids]
+            for columns in (by_origin, np.arange(own.n_resources)):
+                moved = self._view()[:, columns].sorted_indices()
+                same_degrees = np.array_equal(moved.indptr, instance.indptr)
+                if same_degrees and np.array_equal(moved.indices, instance.indices):
+                    return Plan(instance, moved.data, self.fallback)
         raise InputError(f"the plan was made for {own!r}, whose edges are not {instance!r}'s")
 
     def _view(self) -> sparse.csr_array:
@@ -139,6 +141,12 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan of value {self.value:.6g} for {self.instance.name!r}>"
+
+
+def _has_rows(weights: Any) -> bool:
+    if isinstance(weights, list | tuple):
+        return bool(weights) and isinstance(weights[0], list | tuple | np.ndarray)
+    return np.ndim(weights) == 2
 
 
 def _on_edges(instance: Instance, weights: Any) -> NDArray[Any]:

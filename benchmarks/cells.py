@@ -1,0 +1,104 @@
+"""The unit of work: one policy at one budget, or the optimum, over a scenario's trials."""
+
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from matchenv.compiling import Counts
+from matchenv.instance import Instance
+from matchenv.rollout import EpisodeFailed, play
+from matchenv.scoring import Scorer
+
+from .entrants import Entrant
+from .identity import generator, own_files
+from .scenarios import Round, Scenario, offline_generator
+
+
+class Cell(NamedTuple):
+    scenario: Scenario
+    entrant: Entrant | None  # None: the offline optimum
+    k: int
+    trials: int
+
+    @property
+    def key(self) -> tuple[str, str | None, int]:
+        return self.scenario.where, self.entrant and self.entrant.label, self.k
+
+    def optimum(self) -> "Cell":
+        return Cell(self.scenario, None, 0, self.trials)
+
+
+class Outcome(NamedTuple):
+    matched: Counts  # per trial
+    ignored: Counts  # per trial
+    unmet: Counts  # per type, over all trials
+    used: Counts  # per resource, over all trials
+
+
+class Failure(NamedTuple):
+    """A policy raised. Only text is kept, since an exception may not survive the way back."""
+
+    when: str
+    cause: str
+    traceback: str
+
+
+def run_cells(
+    scenario: Scenario, trials: int, budgets: Sequence[int], *entrants: Entrant | None
+) -> list[Outcome | Failure]:
+    """Run `entrants[i]` at `budgets[i]`, all on the same rounds."""
+    tallies = [_Tally(scenario, trials, *each) for each in zip(entrants, budgets, strict=True)]
+    for each_round in scenario.rounds(trials):
+        for tally in tallies:
+            tally.add(each_round)
+    return [tally.failure or tally.outcome for tally in tallies]
+
+
+class _Tally:
+    def __init__(self, scenario: Scenario, trials: int, entrant: Entrant | None, k: int) -> None:
+        self.scenario, self.k = scenario, k
+        self.policy = None if entrant is None else entrant.policy()
+        self.rng = generator(0, scenario.identity, "online")
+        self.prepared_for: Instance | None = None
+        self.failure: Failure | None = None
+        sizes = trials, trials, len(scenario.type_names), 0
+        self.outcome = Outcome(*(np.zeros(size, dtype=np.int64) for size in sizes))
+
+    def add(self, each_round: Round) -> None:
+        instance, arrivals, first = each_round
+        if self.failure:
+            return
+        trials = slice(first, first + len(arrivals))
+        if self.policy is None:
+            scorer = Scorer(instance, arrivals.shape[1], 0)
+            self.outcome.matched[trials] = scorer.optimum(arrivals)
+        else:
+            try:
+                if instance is not self.prepared_for:
+                    self.policy.prepare(instance, self.k, offline_generator(self.scenario, first))
+                    self.prepared_for = instance
+                played = play(self.policy, instance, self.k, arrivals, self.rng)
+            except (Exception, SystemExit) as error:
+                self.failure = _failure(error, first)
+                return
+            scorer = Scorer(instance, *played.picks.shape[1:])
+            self.outcome.matched[trials] = scorer.matched(arrivals, played.picks)
+            self.outcome.ignored[trials] = played.ignored
+        self.outcome.unmet[:] += scorer.unmet
+        self.outcome = self.outcome._replace(used=scorer.used + (self.outcome.used if first else 0))
+
+
+def _failure(error: BaseException, first: int) -> Failure:
+    when = f"while preparing for trial {first}"
+    if isinstance(error, EpisodeFailed):
+        low, high = first + error.episodes[0], first + error.episodes[-1]
+        when = f"in trial {low}" if low == high else f"in the batch of trials {low} to {high}"
+        error = error.__cause__ or error
+    cause = " ".join(f"{type(error).__name__}: {error}".split())
+    frames = traceback.extract_tb(error.__traceback__)
+    if theirs := [frame for frame in frames if Path(frame.filename).resolve() not in own_files()]:
+        cause += f" ({Path(theirs[0].filename).name}, line {theirs[0].lineno})"
+    return Failure(when, cause, "".join(traceback.format_exception(error)))

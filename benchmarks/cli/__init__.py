@@ -1,0 +1,63 @@
+"""The `matchenv` command. Nothing heavy is imported until the arguments have been read."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from matchenv.errors import InputError, PolicyError
+
+from .arguments import parse_arguments
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 a policy or the machine failed, 2 a user's mistake, 130 Ctrl-C."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains where there is no home
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("default", UserWarning)
+        try:
+            arguments = parse_arguments(argv)
+            from . import commands
+
+            getattr(commands, arguments.command)(arguments)
+            sys.stdout.flush()
+        except InputError as error:
+            return _fail(2, error)
+        except PolicyError as error:
+            return _fail(1, *str(error).splitlines())
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            cause = f"{error.filename}: {error.strerror}" if error.filename else error
+            is_mistake = isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError)
+            return _fail(2, cause) if is_mistake else _fail(1, f"{cause}; {_RESUME}")
+        except MemoryError:
+            return _fail(1, f"out of memory; {_RESUME}")
+        except KeyboardInterrupt:
+            return _fail(130, f"interrupted; {_RESUME}")
+    return 0
+
+
+_RESUME = "finished cells are kept, and the same command resumes"
+
+
+def _fail(status: int, *messages: object) -> int:
+    for message in messages:
+        _say("error", message)
+    return status
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    _say("warning", message)
+
+
+def _say(kind: str, message: object) -> None:
+    line = "".join(c if c.isprintable() else " " for c in str(message))
+    print(f"matchenv: {kind}: {line}", file=sys.stderr)

@@ -1,0 +1,147 @@
+"""What each command does. An option that was not given is left to the library's default."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matchenv.errors import InputError
+from matchenv.files.text import as_path
+
+from .. import reproduction, suites
+from ..budgets import smallest_budget
+from ..identity import digest, file_digest
+from ..inspection import inspect_instance
+from ..report.page import write_report
+from ..results import Results, load_results
+from ..runs import RunFailed
+from ..scenarios import find_instance, unused_name
+from ..taxi.demo import demo_city
+from ..taxi.download import PAPER_DAY, download_day
+from ..taxi.experiment import Day, simulate_day
+from ..taxi.trips import Trips, read_trips
+from ..taxi.zones import Zones, read_zones
+
+_RUN = ("policies", "k", "trials", "seed", "samples", "plans", "keep_labels", "check", "target")
+_HOW = ("workers", "executor", "overwrite", "progress")
+_DAY = ("start", "end", "replay", "prior")
+
+
+def reproduce(arguments: Namespace) -> None:
+    arguments.demo = not (arguments.trips or arguments.download)
+    trips, zones, files = _taxi_day(arguments)
+    _run(
+        partial(reproduction.reproduce, Day(trips, zones, **_given(arguments, *_DAY))),
+        arguments,
+        files,
+    )
+
+
+def adversarial(arguments: Namespace) -> None:
+    _run(suites.adversarial, arguments, [])
+
+
+def taxi(arguments: Namespace) -> None:
+    trips, zones, files = _taxi_day(arguments)
+    _run(partial(simulate_day, trips, zones, **_given(arguments, *_DAY)), arguments, files)
+
+
+def compare(arguments: Namespace, experiment: Callable[..., Results] = suites.compare) -> None:
+    reading = _given(arguments, "square", "header", "named_ids", "n_requests")
+    instances, files = dict[str, Any](), []
+    for text in dict.fromkeys(arguments.instances):
+        instance = find_instance(text, **reading)
+        if not instance.synthetic:
+            files.append(as_path(text))
+        elif "n_requests" in reading:
+            raise InputError(f"--requests is for files; set the size of {text} with {text}:n=N")
+        instances[unused_name(text if instance.synthetic else instance.name, instances)] = instance
+    _run(partial(experiment, instances), arguments, files)
+
+
+def inspect(arguments: Namespace) -> None:
+    compare(arguments, inspect_instance)
+
+
+def budget(arguments: Namespace) -> None:
+    compare(arguments, smallest_budget)
+
+
+def report(arguments: Namespace) -> None:
+    _present(load_results(arguments.folder), Path(arguments.folder), arguments.baseline)
+
+
+def speed(arguments: Namespace) -> None:
+    from ..speed.suite import measure_speed
+
+    if bool(arguments.trips) != bool(arguments.zones):
+        raise InputError("--trips and --zones go together")
+    day = None
+    if arguments.trips:
+        day = Day(read_trips(arguments.trips, arguments.date), read_zones(arguments.zones))
+    graphs = [find_instance(Path(path), square=True) for path in arguments.graphs]
+    out = as_path(arguments.out) if arguments.out else None
+    measure_speed(arguments.only, graphs, day, arguments.quick, out)
+
+
+def _run(experiment: Callable[..., Results], arguments: Namespace, files: list[Path]) -> None:
+    if str(Path.cwd()) not in sys.path:  # for MODULE:OBJECT, as `python -m` would have it
+        sys.path.append(str(Path.cwd()))
+    what = {k: v for k, v in vars(arguments).items() if k not in (*_HOW, "baseline", "check")}
+    folder = as_path(arguments.out or f"results/{arguments.command}-{digest(what)[:6]}")
+    parts = (part for path in files for part in _parts(path))
+    inputs = {os.fspath(path): file_digest(path) for path in parts}
+    try:
+        results = experiment(**_given(arguments, *_RUN, *_HOW), out=folder, inputs=inputs)
+    except RunFailed as failed:
+        _present(failed.results, folder, None)
+        raise
+    _present(results, folder, arguments.baseline)
+
+
+def _present(results: Results, folder: Path, baseline: str | None) -> None:
+    try:
+        page = write_report(results, folder, baseline)
+    finally:
+        print(results)
+    print(f"\nResults are in {folder}; open {page}")
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: v for name in names if (v := getattr(arguments, name, None)) is not None}
+
+
+def _parts(path: Path) -> list[Path]:
+    """A shapefile is several files."""
+    if path.is_dir():
+        return sorted(
+            p for p in path.rglob("*") if p.suffix.lower() in (".shp", ".dbf") and p.is_file()
+        )
+    return [path]
+
+
+def _taxi_day(arguments: Namespace) -> tuple[Trips, Zones, list[Path]]:
+    reading = _given(arguments, "date", "columns", "day_first", "timezone")
+    fetching = _given(arguments, "service", "base_url")
+    if fetching and not arguments.download:
+        raise InputError("--service and --base-url go with --download")
+    if arguments.demo:
+        if reading or arguments.zones:
+            raise InputError(
+                "the synthetic city takes no --zones, --date or --columns: add --trips"
+            )
+        return *demo_city(), []
+    trips, zones = arguments.trips, arguments.zones
+    if arguments.download:
+        day = reading.setdefault("date", PAPER_DAY)
+        trips, fetched = download_day(day, progress=arguments.progress is None, **fetching)
+        zones = zones or fetched
+    elif not trips:
+        raise InputError("give --trips FILE and --zones FILE, or --download, or --demo")
+    elif not zones:
+        raise InputError("--trips needs --zones: a shapefile, GeoJSON, or a CSV of adjacent pairs")
+    city = read_zones(zones, id_field=arguments.zone_id)
+    return read_trips(trips, **reading), city, [as_path(path) for path in (*trips, zones)]

@@ -1,0 +1,27 @@
+"""What the experiments run unless told otherwise. This imports nothing, so `--help` can show it."""
+
+BUDGETS = (3, 5, 10)
+TRIALS = 100
+TAXI_TRIALS = 10
+STUDY_TRIALS = 500
+TARGET = 0.99
+
+TABLE_1_GRAPHS = ("partitioned-block", "upper-triangular", "bahmani-kapralov", "tsm-tight")
+TABLE_1_POLICIES = ("kvv", "mgs", "online", "random", "varopt")
+TAXI_POLICIES = ("kvv", "mgs", "random", "varopt")
+SPARSIFIERS = ("random", "varopt", "dealer", "load-aware")
+COMPARE_POLICIES = ("kvv", *SPARSIFIERS)
+INSPECT_BUDGETS = (1, 2, 3, 5, 10)
+
+SPEED_ROWS = (
+    "step",
+    "vector",
+    "table1",
+    "matching",
+    "plan",
+    "taxi",
+    "workers",
+    "scale",
+    "trips",
+    "help",
+)

@@ -1,0 +1,111 @@
+"""A run's output folder: whose results it holds, and the finished cells that a resume reuses."""
+
+import itertools
+import json
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from matchenv.errors import InputError
+from matchenv.files.atomic import PARTIAL_SUFFIX, replacing
+from matchenv.files.json_text import read_json
+from matchenv.files.text import blaming
+from matchenv.files.versions import check_format
+
+from .cells import Outcome
+
+RUN_FORMAT, RUN_VERSION = "matchenv-run", 1
+CELL_VERSION = 1
+TABLES = ("summary", "trials", "intervals", "types", "resources", "inspect", "budget")
+FIGURES = ("ratios", "taxi", "inspect")
+OUTPUTS = (
+    *(f"{table}.csv" for table in TABLES),
+    *(f"{figure}.png" for figure in FIGURES),
+    "map.json",
+    "report.html",
+    "errors.txt",
+)
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    with blaming(folder / "run.json"):
+        run = read_json(folder / "run.json")
+        check_format(run if isinstance(run, dict) else {}, RUN_FORMAT, RUN_VERSION)
+        return dict(run)
+
+
+def write_json(record: Any, path: Path) -> None:
+    with replacing(path) as partial:
+        partial.write_text(json.dumps(record, indent=1 if path.name == "run.json" else None) + "\n")
+
+
+def claim(folder: Path, run: dict[str, Any], overwrite: bool) -> None:
+    """Make the folder this run's, or refuse. Finished results are never lost without `overwrite`.
+
+    The same arguments resume. If the inputs have changed since they finished, the old results
+    move to `previous-N` first.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder for results")
+    found = [folder / name for name in OUTPUTS if (folder / name).exists()]
+    for leftover in [
+        *folder.glob(f".*{PARTIAL_SUFFIX}"),
+        *folder.glob(f"cells/.*{PARTIAL_SUFFIX}"),
+    ]:
+        leftover.unlink(missing_ok=True)
+    if not overwrite and (found or (folder / "run.json").exists()):
+        try:
+            old = read_run(folder)
+        except InputError:
+            old = {}
+        if old.get("arguments") != run["arguments"]:
+            raise InputError(
+                f"{folder} holds other results{_difference(old.get('arguments'), run['arguments'])}:"
+                " choose another --out, or pass --overwrite"
+            )
+        if run["content"] is not None and old.get("content") == run["content"]:
+            return
+        if (folder / "summary.csv").exists():
+            _archive(folder, found, old)
+    for path in found:
+        path.unlink(missing_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_json(run, folder / "run.json")
+
+
+def _archive(folder: Path, outputs: list[Path], run: dict[str, Any]) -> None:
+    candidates = (folder / f"previous-{number}" for number in itertools.count(1))
+    archive = next(path for path in candidates if not path.exists())
+    archive.mkdir()
+    write_json(run, archive / "run.json")
+    for path in outputs:
+        path.replace(archive / path.name)
+    notice = f"the inputs may have changed, so the earlier results were moved to {archive}"
+    warnings.warn(notice, stacklevel=2)
+
+
+def _difference(old: Any, new: dict[str, Any]) -> str:
+    if not isinstance(old, dict):
+        return ""
+    return f" (of other {', '.join(sorted(k for k in old | new if old.get(k) != new.get(k)))})"
+
+
+def save_cell(folder: Path, key: str, outcome: Outcome) -> None:
+    (folder / "cells").mkdir(exist_ok=True)
+    with replacing(folder / "cells" / f"{key}.npz", durable=False) as partial:
+        with partial.open("wb") as file:
+            np.savez(file, version=CELL_VERSION, **outcome._asdict())
+
+
+def load_cell(folder: Path, key: str) -> Outcome | None:
+    """None if the cell is missing or damaged; the archive's checksums show damage."""
+    try:
+        with (folder / "cells" / f"{key}.npz").open("rb") as file, np.load(file) as arrays:
+            if arrays["version"] == CELL_VERSION:
+                return Outcome(*(arrays[name] for name in Outcome._fields))
+    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        pass
+    return None

@@ -1,0 +1,133 @@
+"""report.html: one file with no outside reference, and the figures beside it."""
+
+import base64
+import json
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from matchenv.errors import one_of
+from matchenv.files.atomic import replacing
+from matchenv.files.text import PathLike, as_path
+
+from ..results import Results, paired_differences, trials_by_cell
+from . import layout
+from .figures import draw_figures
+from .layout import Text, printable
+from .zone_map import unmet_by_zone
+
+_LEVELS = {
+    "local": "local: the prior and its own neighbourhood",
+    "type": "type: also the earlier requests of its own type",
+    "global": "global: everything before it",
+}
+_FIGURES = {
+    "ratios": "Ratio against budget",
+    "inspect": "Ratio against budget, between the guarantee and the ceiling",
+    "taxi": "Unmet demand through the day",
+}
+
+
+def write_report(results: Results, folder: PathLike, baseline: str | None = None) -> Path:
+    """Write `report.html` and the figures into a folder, and return the page's path.
+
+    `baseline` is the policy that differences are first shown against; the page offers the
+    others. Default: `varopt` if it ran, or else the first policy.
+    """
+    policies = results.summary["policy"].unique().tolist()
+    if baseline is not None:
+        one_of("baseline", baseline, policies)
+    baseline = baseline or ("varopt" if "varopt" in policies else next(iter(policies), ""))
+    folder, figures = as_path(folder), draw_figures(results.tables)
+    page = "\n".join(_page(results, figures, policies, baseline))
+    files = {f"{name}.png": image for name, image in figures.items()}
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in (files | {"report.html": page.encode(errors="backslashreplace")}).items():
+        with replacing(folder / name) as partial:
+            partial.write_bytes(content)
+    return folder / "report.html"
+
+
+def _page(
+    results: Results, figures: dict[str, bytes], policies: list[str], baseline: str
+) -> Iterator[str]:
+    yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
+    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    yield f'<title>matchenv report</title>\n<link rel="icon" href="data:,">\n<style>{_asset("css")}</style>'
+    yield "<main>\n<h1>Stochastic matching under a local budget</h1>"
+    yield (
+        "<p>A ratio is the mean matching on the reported edges over the mean offline optimum. All "
+        "policies faced the same arrivals, so differences are paired. Policies at different levels "
+        "know different things: compare within a level first.</p>"
+    )
+    for note in [*layout.notes(results.run), *results.run.get("failures", [])]:
+        yield f'<p class="note">{escape(note)}</p>'
+    options = (
+        f'<option value="{place}"{" selected" * (policy == baseline)}>{escape(printable(policy))}'
+        for place, policy in enumerate(policies)
+    )
+    yield f'<p><label>Differences against <select id="baseline">{"".join(options)}</select></label></p>'
+    cells = trials_by_cell(results.trials)
+    gaps = [_gaps(paired_differences(cells, policy)) for policy in policies]
+    for name, rows in layout.by_instance(results.tables):
+        yield f"<section>\n<h2>{escape(layout.title_of(rows))}</h2>"
+        yield f'<p class="facts">{escape(layout.caption(results.tables, rows))}</p>'
+        if (budgets := layout.part_of(results.tables, "budget", name)) is not None:
+            table = layout.budget_table(budgets)
+            body = (f"<tr>{_cells(table, row)}</tr>" for row in range(len(budgets)))
+            yield _table(list(table), "".join(body))
+        yield _ratios(results, rows, gaps, policies.index(baseline))
+        yield from unmet_by_zone(results, name, layout.title_of(rows))
+        yield "</section>"
+    for name, image in figures.items():
+        source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+        yield f'<section>\n<h2>{_FIGURES[name]}</h2>\n<img alt="{_FIGURES[name]}" src="{source}">\n</section>'
+    record = escape(json.dumps(results.run, indent=1, ensure_ascii=False))
+    yield f"<details><summary>How this was run</summary><pre>{record}</pre></details>"
+    yield f"</main>\n<script>{_asset('js')}</script>\n</html>\n"
+
+
+def _ratios(results: Results, rows: pd.DataFrame, gaps: list[dict[Any, str]], shown: int) -> str:
+    table = layout.ratio_table(results.tables, rows)
+    levels, body = table.pop("level"), []
+    floor = min(int(10 * rows["ratio"].min() - 0.1), 9) / 10
+    headings = [*table, f"{floor:.0%} to 100%", "difference, points"]
+    for place, row in enumerate(rows.to_dict("records")):
+        if place == 0 or levels[place] != levels[place - 1]:
+            body.append(
+                f'<tr class="level"><th colspan="{len(headings)}">{_LEVELS[levels[place]]}</tr>'
+            )
+        low, value, high = (
+            100 * max(row[key] - floor, 0) / (1 - floor) for key in ("ci_low", "ratio", "ci_high")
+        )
+        bar = (
+            f'<div class="bar {levels[place]}"><i style="width:{value:.1f}%"></i>'
+            f'<b style="left:{low:.1f}%;width:{high - low:.1f}%"></b></div>'
+        )
+        texts = [gap.get((row["instance"], row["policy"], row["k"]), "") for gap in gaps]
+        gap = f'<td class="gap" data-gaps="{escape(json.dumps(texts))}">{texts[shown]}'
+        body.append(f"<tr>{_cells(table, place)}<td>{bar}{gap}</tr>")
+    return _table(headings, "\n".join(body))
+
+
+def _gaps(differences: pd.DataFrame) -> dict[Any, str]:
+    return {
+        (instance, policy, k): f"{layout.percent(gap, '+')} ({layout.interval(low, high, '+')})"
+        for instance, policy, k, gap, low, high in differences.itertuples(index=False, name=None)
+    }
+
+
+def _cells(table: Text, row: int) -> str:
+    return "".join(f"<td>{escape(column[row])}" for column in table.values())
+
+
+def _table(headings: list[str], body: str) -> str:
+    head = "".join(f"<th>{escape(heading)}" for heading in headings)
+    return f'<div class="scroll"><table><thead><tr>{head}</tr><tbody>\n{body}\n</table></div>'
+
+
+def _asset(suffix: str) -> str:
+    return Path(__file__).with_suffix(f".{suffix}").read_text("utf-8")

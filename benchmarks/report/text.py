@@ -1,0 +1,27 @@
+"""Results as plain text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from . import layout
+from .layout import Tables, Text
+
+
+def format_results(tables: Tables, run: Mapping[str, Any]) -> str:
+    blocks = []
+    for name, rows in layout.by_instance(tables):
+        budgets = layout.part_of(tables, "budget", name)
+        table = (
+            layout.ratio_table(tables, rows) if budgets is None else layout.budget_table(budgets)
+        )
+        blocks.append(f"{layout.title_of(rows)}: {layout.caption(tables, rows)}\n{aligned(table)}")
+    return "\n\n".join(blocks + layout.notes(run)) or "No results."
+
+
+def aligned(table: Text, left: tuple[str, ...] = layout.LEFT_ALIGNED) -> str:
+    columns = []
+    for heading, cells in table.items():
+        width = max(map(len, [heading, *cells]))
+        pad = str.ljust if heading in left else str.rjust
+        columns.append([pad(cell, width) for cell in (heading, "-" * width, *cells)])
+    return "\n".join(f"  {'  '.join(line)}".rstrip() for line in zip(*columns, strict=True))

@@ -1,0 +1,1 @@
+"""`matchenv speed`: each part beside its peer, as ratios measured in one run."""

@@ -1,0 +1,151 @@
+"""Each part of matchenv beside its peer."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from matchenv import make_instance, maximum_matching, monte_carlo_plan
+from matchenv.errors import InputError
+from matchenv.instance import Instance
+from matchenv.wrappers.actions import top_slots
+
+from ..defaults import BUDGETS, SPARSIFIERS, TABLE_1_GRAPHS
+from ..runs import Settings
+from ..suites import compare
+from ..taxi.experiment import Day
+from . import plain
+from .timing import Measurement, race, seconds
+
+ENV_ID = "matchenv:StochasticSparsify-v0"
+Measurements = Iterator[Measurement]
+
+
+@dataclass
+class Bench:
+    graphs: list[Instance]
+    day: Day
+    quick: bool
+
+    def size(self, full: int, quick: int) -> int:
+        return quick if self.quick else full
+
+
+def recorded_actions(env: Any, steps: int) -> list[Any]:
+    """Random real slots, recorded so that choosing them is not timed. They fit the seed 0."""
+    rng, actions = np.random.default_rng(0), []
+    observation, _ = env.reset(seed=0)
+    for _ in range(steps):
+        mask = observation["mask"]
+        actions.append(top_slots(rng.random(mask.shape), mask, env.unwrapped.k).copy())
+        observation, _, done, _, _ = env.step(actions[-1])
+        if done is True:
+            observation, _ = env.reset()
+    return actions
+
+
+def step_through(env: Any, actions: list[Any]) -> None:
+    env.reset(seed=0)
+    for action in actions:
+        _, _, terminated, truncated, _ = env.step(action)
+        if terminated is True or truncated is True:  # a vector environment resets itself
+            env.reset()
+
+
+def step(bench: Bench) -> Measurements:
+    steps, ours, peer = bench.size(30_000, 300), gym.make(ENV_ID), gym.make("CartPole-v1")
+    pushes = np.random.default_rng(0).integers(2, size=steps).tolist()
+    runs = (
+        partial(step_through, ours, recorded_actions(ours, steps)),
+        partial(step_through, peer, pushes),
+    )
+    yield Measurement("env.step, upper-triangular, k = 3", *race(*runs, 9, steps), "CartPole-v1")
+
+
+def vector(bench: Bench) -> Measurements:
+    copies, steps = bench.size(256, 4), bench.size(1010, 101)
+    envs = [gym.make_vec(ENV_ID, copies, mode) for mode in ("vector_entry_point", "sync")]
+    actions = recorded_actions(envs[0], steps)
+    ours, peer = (partial(step_through, env, actions) for env in envs)
+    yield Measurement(f"vector step, {copies} copies", *race(ours, peer, 4, steps), "SyncVectorEnv")
+
+
+def table1(bench: Bench) -> Measurements:
+    trials, policies = bench.size(100, 2), ["kvv", "mgs", "random", "varopt"]
+    ours = partial(compare, TABLE_1_GRAPHS, policies, trials=trials, samples=trials, progress=False)
+    our_times, peer, rng = [], 0.0, np.random.default_rng(0)
+    for name in TABLE_1_GRAPHS:
+        graph = make_instance(name).shuffled(rng)
+        peer += seconds(partial(plain.networkx_ratios, graph, BUDGETS, trials, trials, rng))
+        our_times.append(seconds(ours))
+    yield Measurement(f"Table 1, {trials} trials", min(our_times), peer, "networkx and NumPy")
+
+
+def matching(bench: Bench) -> Measurements:
+    rng = np.random.default_rng(0)
+
+    def against_scipy(work: str, graphs: list[Any], rounds: int) -> Measurement:
+        times = race(
+            lambda: [maximum_matching(graph) for graph in graphs],
+            lambda: [maximum_bipartite_matching(graph, "column") for graph in graphs],
+            rounds,
+            len(graphs),
+        )
+        return Measurement(f"matching, {work}", *times, "SciPy")
+
+    for graph in bench.graphs:
+        draws = rng.choice(graph.n_types, (30, graph.n_requests), p=graph.probabilities)
+        yield against_scipy(_named(graph), [graph.to_matrix()[arrivals] for arrivals in draws], 5)
+    for power in range(3, bench.size(7, 4)):
+        seeds = range(max(1, 10 ** (5 - power) // 4))
+        graphs = [
+            make_instance("left-regular", 10**power, degree=3, seed=s).to_matrix() for s in seeds
+        ]
+        yield against_scipy(f"random 3-out, 10^{power} (synthetic)", graphs, 2 if power == 6 else 4)
+
+
+def plan(bench: Bench) -> Measurements:
+    for graph in bench.graphs:
+        yield _plan_race(f"Monte Carlo plan, {_named(graph)}", [graph] * 3, bench.size(100, 3))
+
+
+def taxi(bench: Bench) -> Measurements:
+    [interval] = [i for i in bench.day.intervals(Settings()) if i.time.endswith("19:00:00")]
+    if not interval.n_riders:
+        raise InputError(f"there is nothing to match in {interval.where}")
+    markets = [each.instance for each in interval.rounds(3)]  # fresh ones, with nothing cached
+    work = f"Monte Carlo plan, {interval.name} at 19:00, {len(interval.cars)} cars"
+    yield _plan_race(work, markets, bench.size(100, 2))
+
+
+def _plan_race(work: str, instances: list[Instance], samples: int) -> Measurement:
+    for_us, for_peer, rng = iter(instances), iter(instances), np.random.default_rng(0)
+    times = race(
+        lambda: monte_carlo_plan(next(for_us), samples, rng),
+        lambda: plain.scipy_plan(next(for_peer), samples, rng),
+        len(instances),
+    )
+    return Measurement(work, *times, "the same loop on SciPy")
+
+
+def workers(bench: Bench) -> Measurements:
+    suite = partial(compare, TABLE_1_GRAPHS, SPARSIFIERS, progress=False)
+    suite(trials=1)
+    trials = bench.size(10_000, 10)
+    times = race(partial(suite, trials=trials, workers=2), partial(suite, trials=trials), 1)
+    yield Measurement(f"48 cells of {trials:,} trials, two workers", *times, "one worker")
+
+
+def start_up(bench: Bench) -> Measurements:
+    command = partial(subprocess.check_output, [sys.executable, "-m", "matchenv", "--help"])
+    yield Measurement("matchenv --help", min(seconds(command) for _ in range(bench.size(5, 1))))
+
+
+def _named(graph: Instance) -> str:
+    return f"{graph.name} (synthetic)" if graph.synthetic else graph.name

@@ -1,0 +1,121 @@
+"""The taxi experiment: a day's intervals as a suite, and its tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..defaults import BUDGETS, TAXI_POLICIES, TAXI_TRIALS
+from ..entrants import enter
+from ..results import Results
+from ..runs import Run, Settings
+from ..statistics import margins
+from ..suites import Budgets, grid
+from ..tabulation import Columns, Row, stacked
+from .intervals import Interval, day_intervals
+from .trips import Trips
+from .zones import Zones
+
+_MAP_SIZE = 1000
+
+
+def simulate_day(
+    trips: Trips,
+    zones: Zones,
+    policies: Any = TAXI_POLICIES,
+    k: Budgets = BUDGETS,
+    trials: int = TAXI_TRIALS,
+    seed: int = 0,
+    *,
+    start: str = "00:00",
+    end: str = "24:00",
+    replay: bool = False,
+    prior: str = "current",
+    **settings: Any,
+) -> Results:
+    """Match riders to the cars in their own and adjacent zones, every ten minutes of a day.
+
+    The day is one instance in the summary, summed over its intervals. Other arguments are as for
+    `compare`.
+
+    Args:
+        start, end: Times of day; `end` is exclusive.
+        replay: Use the real cars and riders, instead of drawing as many of each as there are cars.
+        prior: Plan from the `"current"` window's pick-ups, as the paper does, or from those of
+            the `"previous"` five minutes, as a dispatcher must.
+    """
+    chosen, day = Settings(seed=seed, **settings), Day(trips, zones, start, end, replay, prior)
+    cells = grid(day.intervals(chosen), enter(policies, chosen.samples, chosen.plans), k, trials)
+    with Run(cells, chosen, **day.arguments) as run:
+        run.measure(cells)
+        return run.finish(day.add_to(run.results(), run.rows()))
+
+
+@dataclass
+class Day:
+    trips: Trips
+    zones: Zones
+    start: str = "00:00"
+    end: str = "24:00"
+    replay: bool = False
+    prior: str = "current"
+
+    def __post_init__(self) -> None:
+        self.trips = self.trips.on_map(self.zones.ids.tolist())
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"start": self.start, "end": self.end, "replay": self.replay, "prior": self.prior}
+
+    def intervals(self, settings: Settings) -> list[Interval]:
+        name = "synthetic-demo-city" if self.trips.synthetic else f"taxi-{self.trips.date}"
+        how = (self.start, self.end), self.replay, self.prior, settings.seed, settings.keep_labels
+        return day_intervals(name, self.trips, self.zones, *how)
+
+    def add_to(self, results: Results, rows: list[Row]) -> Results:
+        results.tables["intervals"] = stacked(_per_interval(rows))
+        results.run["left_out"] = self.trips.left_out
+        results.outlines = _outlines(self.zones)
+        return results
+
+
+def _per_interval(rows: list[Row]) -> Iterator[Columns]:
+    for row in rows:
+        intervals = [each for each in row.scenarios if isinstance(each, Interval)]
+        if not intervals:
+            continue
+        riders = np.array([interval.n_riders for interval in intervals])
+        matched, optimum = (
+            np.array([o.matched for o in side]) for side in (row.outcomes, row.optima)
+        )
+        unmet = riders[:, None] - matched
+        yield {
+            "time": np.array([interval.time for interval in intervals], dtype=object),
+            "cars": np.array([len(interval.cars) for interval in intervals]),
+            "riders": riders,
+            "policy": row.entrant.label,
+            "k": row.k,
+            "mean_matched": matched.mean(axis=1),
+            "mean_optimum": optimum.mean(axis=1),
+            "mean_unmet": unmet.mean(axis=1),
+            "instance": intervals[0].name,
+            "cumulative_margin": margins(unmet.cumsum(axis=0)),
+            "optimum_margin": margins(optimum.cumsum(axis=0)),
+        }
+
+
+def _outlines(zones: Zones) -> dict[str, Any]:
+    """On a square of 1000, with y downward, as a page draws them."""
+    if not zones.outlines:
+        return {}
+    points = np.concatenate([ring for rings in zones.outlines.values() for ring in rings])
+    corner = np.array([points[:, 0].min(), points[:, 1].max()])
+    scale = np.array([1, -1]) * _MAP_SIZE / (np.ptp(points, axis=0).max() or 1)
+    return {
+        str(zone): {
+            "name": zones.names.get(zone, ""),
+            "rings": [((ring - corner) * scale).round(1).tolist() for ring in rings],
+        }
+        for zone, rings in zones.outlines.items()
+    }

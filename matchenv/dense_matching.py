@@ -1,0 +1,98 @@
+"""Maximum matching on small, dense instances, with each neighbourhood as a few 64-bit words."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiling import Counts, Ids, inner, lowest_bit
+from .incremental import flip_path
+from .instance import Instance, derived
+
+Words = NDArray[np.int64]
+_MOST_WORDS = 16
+
+
+class BitSpace(NamedTuple):
+    rows: Words  # (types, words)
+    free: Words
+    unspent: Words  # resources that a search may still gain from; see `incremental.grow`
+    unseen: Words  # of those, the ones that the current search has not reached
+    owner: Ids  # per resource: its request
+    parent: Ids  # per resource: the request from which the search reached it
+    partner: Ids  # per request
+    queue: Ids
+
+
+@derived
+def _bit_rows(instance: Instance) -> Words | None:
+    """None where words would be more work than edges."""
+    words = -(-instance.n_resources // 64)
+    if not 0 < words <= min(_MOST_WORDS, instance.n_edges / instance.n_types):
+        return None
+    rows, resources = np.zeros((instance.n_types, words), np.int64), instance.indices.astype(int)
+    np.add.at(rows, (instance.edge_types, resources >> 6), 1 << (resources & 63))
+    return rows
+
+
+def new_bit_space(instance: Instance, length: int) -> BitSpace | None:
+    if (rows := _bit_rows(instance)) is None:
+        return None
+    sets = np.zeros((3, rows.shape[1]), dtype=np.int64)
+    per_resource = np.zeros((2, instance.n_resources), dtype=np.int32)
+    return BitSpace(rows, *sets, *per_resource, *np.zeros((2, length), dtype=np.int32))
+
+
+@inner
+def match_dense(space: BitSpace, arrivals: Ids, unmet: Counts) -> int:
+    """Match greedily, then search once from each request left over. Returns the size."""
+    for word in range(len(space.free)):
+        space.free[word] = space.unspent[word] = -1
+    for request, request_type in enumerate(arrivals):
+        resource = space.partner[request] = _claim_free(space, request_type)
+        if resource >= 0:
+            space.owner[resource] = request
+    size = len(arrivals)
+    for request, request_type in enumerate(arrivals):
+        if space.partner[request] < 0 and not _augment(space, arrivals, request):
+            unmet[request_type] += 1
+            size -= 1
+    return size
+
+
+@inner
+def _claim_free(space: BitSpace, request_type: int) -> int:
+    for word in range(len(space.free)):
+        bits = space.rows[np.uint32(request_type), word] & space.free[word]
+        if bits:
+            space.free[word] ^= bits & -bits
+            return 64 * word + lowest_bit(bits)
+    return -1
+
+
+@inner
+def _augment(space: BitSpace, arrivals: Ids, root: int) -> bool:
+    for word in range(len(space.free)):
+        space.unseen[word] = space.unspent[word]
+    space.queue[0] = root
+    head, tail = 0, 1
+    while head < tail:
+        seeker = space.queue[head]
+        head += 1
+        for word in range(len(space.free)):
+            bits = space.rows[np.uint32(arrivals[seeker]), word] & space.unseen[word]
+            space.unseen[word] ^= bits
+            while bits:
+                resource = np.uint32(64 * word + lowest_bit(bits))
+                bits &= bits - 1
+                space.parent[resource], owner = seeker, space.owner[resource]
+                found = _claim_free(space, arrivals[np.uint32(owner)])
+                if found >= 0:
+                    space.parent[found] = owner
+                    flip_path(space.parent, space.owner, space.partner, found)
+                    return True
+                space.queue[tail] = owner
+                tail += 1
+    for word in range(len(space.free)):
+        space.unspent[word] = space.unseen[word]
+    return False

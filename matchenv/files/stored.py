@@ -1,0 +1,41 @@
+"""Plans on disk: JSON that holds the instance and one weight per edge."""
+
+from ..errors import InputError
+from ..plans.plan import Plan
+from .json_form import instance_record, parse_instance, write_record
+from .json_text import read_json
+from .text import PathLike, as_path, blaming, kind_of
+from .versions import check_format
+
+FORMAT = "matchenv-plan"
+VERSION = 1
+
+
+def save_plan(plan: Plan, path: PathLike) -> None:
+    """Write a plan with its instance, atomically. `load_plan` gives back the same weights."""
+    instance = plan.instance
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": instance.name,
+        "fallback": plan.fallback,
+        "instance": instance_record(instance),
+        "weights": plan._x,
+    }
+    write_record(record, path)
+
+
+def load_plan(path: PathLike) -> Plan:
+    path = as_path(path)
+    with blaming(path):
+        if (kind := kind_of(path)) != "JSON file" or not isinstance(
+            record := read_json(path), dict
+        ):
+            raise InputError(f"a {kind} that is not a saved plan")
+        check_format(record, FORMAT, VERSION)
+        if missing := {"instance", "weights"} - record.keys():
+            raise InputError(f'the key "{min(missing)}" is missing')
+        instance = parse_instance(record["instance"], record.get("name", path.stem), None)
+        if not isinstance(fallback := record.get("fallback", False), bool):
+            raise InputError('"fallback" must be true or false')
+        return Plan(instance, record["weights"], fallback)

@@ -1,0 +1,37 @@
+"""The base of policies whose rule is written for a batch of observations."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ..compiling import Counts
+from ..errors import InputError
+from ..information import KEYS, Observation, level_of, require_level
+from ..instance import Instance
+from ..policy import Policy, name_of
+
+
+class BatchedPolicy(Policy):
+    """`act` is the batch of one. The model sees no more than the policy's own level."""
+
+    _instance: Instance | None = None
+    _rng: np.random.Generator | None = None
+
+    def reset(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+
+    def act(self, observation: Observation) -> Counts:
+        batch = {key: np.asarray(value)[None] for key, value in observation.items()}
+        action: Counts = self.act_batch(batch)[0]
+        return action
+
+    def act_batch(self, observations: Observation) -> Counts:
+        if self._instance is None or self._rng is None:
+            raise InputError("call the policy's prepare(instance, k, rng) and reset(rng) first")
+        require_level(name_of(self), self.information, level_of(observations))
+        shown = {key: observations[key] for key in KEYS[self.information]}
+        return self._decide(shown, self._instance, self._rng)
+
+    @abstractmethod
+    def _decide(self, batch: Observation, instance: Instance, rng: np.random.Generator) -> Counts:
+        """One action per row."""

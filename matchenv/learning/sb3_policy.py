@@ -1,0 +1,87 @@
+"""A policy from a Stable-Baselines3 or MaskablePPO model."""
+
+import inspect
+from collections.abc import Iterable
+from typing import Any
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+import torch
+
+from ..compiling import Counts
+from ..envs.single import StochasticSparsifyEnv
+from ..errors import InputError
+from ..information import Observation, checked_level, level_of
+from ..instance import Instance
+from ..wrappers.stack import Stack, Wrap
+from .batched import BatchedPolicy
+
+_PADDING = {"neighbors": -1, "mask": False, "type_load": 0, "load": 0}
+
+
+class SB3Policy(BatchedPolicy):
+    """A snapshot of a trained model, seeing observations through the wrappers it trained with.
+
+    Args:
+        model: Any Stable-Baselines3 model that is not recurrent. MaskablePPO gets its masks.
+        wrappers: Those of the training environment, innermost first.
+        information: The training environment's level. Default: read off the model's
+            observation keys, which shows `local` once features hide them.
+        deterministic: Take the likeliest action, instead of sampling as in training.
+        max_degree: The training environment's D. Default: the length of the model's `mask`.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        wrappers: Iterable[Wrap] = (),
+        information: str | None = None,
+        deterministic: bool = False,
+        max_degree: int | None = None,
+    ) -> None:
+        self.name, self.wrappers = type(model).__name__, list(wrappers)
+        self.network = cloudpickle.loads(cloudpickle.dumps(model.policy)).cpu()
+        spaces = getattr(model.observation_space, "spaces", {})
+        self.information = checked_level(information or level_of(spaces))
+        self.deterministic = deterministic
+        self.max_degree = max_degree or (spaces["mask"].shape[0] if "mask" in spaces else None)
+        self._is_maskable = "action_masks" in inspect.signature(self.network.predict).parameters
+
+    def prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        template = StochasticSparsifyEnv(instance, k, self.information, max_degree=self.max_degree)
+        self._stack, self._width = Stack(template, self.wrappers), template.max_degree
+        for space in ("observation_space", "action_space"):
+            trained, given = (_layout(getattr(x, space)) for x in (self.network, self._stack))
+            if trained != given:
+                raise InputError(
+                    f"the model's {space} is {trained}, but here it is {given}: use the k, the "
+                    "wrappers and the information level that it was trained with"
+                )
+        self._instance = instance
+
+    def _decide(self, batch: Observation, instance: Instance, rng: np.random.Generator) -> Counts:
+        copies, none = batch["mask"].shape
+        for key in batch.keys() & _PADDING.keys():
+            room = (0, 0), (0, max(self._width - none, 0))
+            batch[key] = np.pad(batch[key][:, : self._width], room, constant_values=_PADDING[key])
+        observations = self._stack.encode(batch, [instance] * copies)
+        masks = {"action_masks": self._stack.masks()} if self._is_maskable else {}
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(int(rng.integers(1 << 62)))
+            chosen, _ = self.network.predict(
+                observations, deterministic=self.deterministic, **masks
+            )
+        actions, dropped = self._stack.decode(chosen)
+        # The model's D may be wider than the environment's: what lies beyond is padding or "none".
+        self.dropped = dropped + ((actions >= none) & (actions < self._width)).sum(axis=1)
+        return np.where(actions < min(none, self._width), actions, none)
+
+
+def _layout(space: gym.Space[Any]) -> Any:
+    """All that a network's shape depends on; bounds are not part of it."""
+    if isinstance(space, gym.spaces.Dict):
+        return {key: _layout(part) for key, part in sorted(space.items())}
+    if isinstance(space, gym.spaces.MultiDiscrete | gym.spaces.Discrete):
+        return str(space)
+    return f"{type(space).__name__}{space.shape}"

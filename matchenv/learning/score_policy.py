@@ -1,0 +1,88 @@
+"""A policy from any function that scores slots."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiling import Counts
+from ..errors import InputError
+from ..information import Observation, checked_level
+from ..instance import Instance
+from ..plans.choice import PlanChoice
+from ..plans.monte_carlo import DEFAULT_SAMPLES
+from ..plans.plan import Plan
+from ..policy import name_of
+from ..sampling import checked_budget
+from ..wrappers.actions import top_slots
+from ..wrappers.features import Features, feature_names, prior_features, slot_features
+from .batched import BatchedPolicy
+
+
+class ScorePolicy(BatchedPolicy):
+    """Report the k slots that a function of their `SlotFeatures` scores highest.
+
+    Args:
+        scorer: From features of shape (batch, D, F) to scores of shape (batch, D) or
+            (batch, D, 1). Padding has zero features, and its scores are never used.
+        information: The level, which sets F: see `matchenv.wrappers.feature_names`.
+        sample: Add Gumbel noise first, which draws k slots without replacement in proportion to
+            exp(score). Without it, requests of one type all report the same at the `local` level.
+        tensors: Call `scorer` with a Torch tensor, without gradients. Default: if it is a
+            `torch.nn.Module`, which is also put in evaluation mode for the call.
+        plan, samples, average: The plan behind the features, as for `varopt`.
+
+    >>> least_demand = ScorePolicy(lambda features: -features[..., 3])
+    """
+
+    def __init__(
+        self,
+        scorer: Callable[[Any], Any],
+        information: str = "local",
+        sample: bool = False,
+        tensors: bool | None = None,
+        plan: str | Plan = "monte-carlo",
+        samples: int = DEFAULT_SAMPLES,
+        average: bool = False,
+    ) -> None:
+        self.scorer, self.name, self.sample = scorer, name_of(scorer), sample
+        self.information = checked_level(information)
+        self.tensors = _is_module(scorer) if tensors is None else tensors
+        self.choice = PlanChoice(plan, samples, average)
+
+    def prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        self._instance, self._k = instance, checked_budget(k)
+        self._prior = prior_features(self.choice.make(instance, rng), k)
+
+    def _decide(self, batch: Observation, instance: Instance, rng: np.random.Generator) -> Counts:
+        features = slot_features(batch, instance, self._prior, feature_names(self.information))
+        scores = np.asarray((self._through_torch if self.tensors else self.scorer)(features))
+        shape = batch["mask"].shape
+        if scores.shape not in (shape, (*shape, 1)):
+            raise InputError(f"the scorer must return shape {shape}, not {scores.shape}")
+        noise = rng.gumbel(size=shape) if self.sample else 0
+        best = top_slots(scores.reshape(shape) + noise, batch["mask"], self._k)
+        return np.pad(best, ((0, 0), (0, self._k - best.shape[1])), constant_values=shape[1])
+
+    def _through_torch(self, features: Features) -> NDArray[Any]:
+        import torch
+
+        tensor, scorer = torch.from_numpy(features), self.scorer
+        modules = list(scorer.modules()) if isinstance(scorer, torch.nn.Module) else []
+        if modules and (weights := next(modules[0].parameters(), None)) is not None:
+            tensor = tensor.to(weights)
+        training = [module for module in modules if module.training]
+        try:
+            for module in training:
+                module.training = False
+            with torch.no_grad():
+                return torch.as_tensor(scorer(tensor)).double().cpu().numpy()
+        finally:
+            for module in training:
+                module.training = True
+
+
+def _is_module(scorer: object) -> bool:
+    return "torch" in sys.modules and isinstance(scorer, sys.modules["torch"].nn.Module)

@@ -1,0 +1,65 @@
+"""Observations and actions indexed by resource instead of by slot."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiling import Counts
+from ..envs.dynamics import Flags
+from ..envs.rules import choice_masks, counts_space, flags_space
+from ..errors import whole_number
+from ..information import Observation
+from ..instance import Instance
+from .base import ArrayWrapper
+
+MAX_RESOURCES = 100_000
+_PER_SLOT = ("mask", "type_load", "load")
+
+
+class ByResource(ArrayWrapper):
+    """For small instances: position v always means resource v.
+
+    `mask`, `type_load` and `load` have one entry per resource, zero outside the request's
+    neighbourhood, and `neighbors` is gone. The action is up to k resource ids, where the number
+    of resources means none. An incompatible resource counts as `info["ignored"]`.
+    """
+
+    _needs = ("mask", "neighbors")
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self._require_choices()
+        size = self._base._rules.family.max_resources
+        self._size = whole_number("the number of resources for ByResource", size, 1, MAX_RESOURCES)
+        spaces = {
+            key: counts_space(size) if key in _PER_SLOT else space
+            for key, space in self._inner_spaces.items()
+            if key != "neighbors"
+        }
+        self.observation_space = gym.spaces.Dict(spaces | {"mask": flags_space(size)})
+        self.action_space = gym.spaces.MultiDiscrete([size + 1] * self._base.k)
+
+    def encode(self, inner: Observation, instance: Instance) -> Observation:
+        return {
+            key: self._scatter(values, inner) if key in _PER_SLOT else values
+            for key, values in inner.items()
+            if key != "neighbors"
+        }
+
+    def decode(self, action: Any, inner: Observation) -> tuple[Counts, Counts]:
+        resources = self._base._rules.whole_actions(action, inner["mask"].ndim, self._size)
+        found = inner["neighbors"][..., None, :] == resources[..., None]
+        is_neighbor = found.any(axis=-1)
+        dropped = (~is_neighbor & (resources != self._size)).sum(axis=-1)
+        slots = np.where(is_neighbor, found.argmax(axis=-1), self._width)
+        return slots, self._counted(dropped, "names an incompatible resource")
+
+    def masks(self, inner: Observation) -> Flags:
+        return choice_masks(self._scatter(inner["mask"], inner), self._base.k)
+
+    def _scatter(self, values: NDArray[Any], inner: Observation) -> NDArray[Any]:
+        wide = np.zeros((*values.shape[:-1], self._size + 1), dtype=values.dtype)
+        np.put_along_axis(wide, inner["neighbors"], values, axis=-1)  # padding lands at the end
+        return wide[..., :-1].copy()
