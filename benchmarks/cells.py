@@ -71,9 +71,8 @@ class _Tally:
         instance, arrivals, first = each_round
         if self.failure:
             return
-        trials = slice(first, first + len(arrivals))
+        trials, scorer = slice(first, first + len(arrivals)), Scorer(instance)
         if self.policy is None:
-            scorer = Scorer(instance, arrivals.shape[1], 0)
             self.outcome.matched[trials] = scorer.optimum(arrivals)
         else:
             try:
@@ -84,7 +83,6 @@ class _Tally:
             except (Exception, SystemExit) as error:
                 self.failure = _failure(error, first)
                 return
-            scorer = Scorer(instance, *played.picks.shape[1:])
             self.outcome.matched[trials] = scorer.matched(arrivals, played.picks)
             self.outcome.ignored[trials] = played.ignored
         self.outcome.unmet[:] += scorer.unmet

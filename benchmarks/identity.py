@@ -23,7 +23,7 @@ def file_digest(path: Path) -> str:
 
 def generator(seed: int, *purpose: object) -> np.random.Generator:
     """A generator that depends on the run's seed and on its purpose, and on nothing else."""
-    return np.random.default_rng(int(digest(seed, *purpose)[:32], 16))
+    return np.random.default_rng(np.frombuffer(bytes.fromhex(digest(seed, *purpose)), "<u4", 4))
 
 
 @cache

@@ -53,7 +53,7 @@ class Results:
     def differences(self, baseline: str) -> pd.DataFrame:
         """Each row's ratio minus the baseline's on the same arrivals, with a 95% interval.
 
-        The baseline is taken at the same k, or at its only one. Rows with neither are left out.
+        The baseline is taken at `baseline_k`: the same budget, or else its nearest.
         """
         one_of("baseline", baseline, self.summary["policy"].unique().tolist())
         return paired_differences(trials_by_cell(self.trials), baseline)
@@ -108,12 +108,12 @@ def paired_differences(cells: dict[Any, Any], baseline: str) -> pd.DataFrame:
     rows = []
     for (instance, policy, k), (matched, optimum) in cells.items():
         budgets = [key[2] for key in cells if key[:2] == (instance, baseline)]
-        against = (instance, baseline, budgets[0] if len(budgets) == 1 else k)
-        if against in cells and policy != baseline:
-            gap = ratio(matched - cells[against][0], optimum, if_empty=0.0)
+        if budgets and policy != baseline:
+            nearest = min(budgets, key=lambda budget: abs(budget - k))
+            gap = ratio(matched - cells[instance, baseline, nearest][0], optimum, if_empty=0.0)
             low, high = np.clip([gap.value - gap.margin, gap.value + gap.margin], -1, 1)
-            rows.append((instance, policy, k, gap.value, low, high))
-    return pd.DataFrame(rows, columns=[*CELL, "difference", "ci_low", "ci_high"])
+            rows.append((instance, policy, k, nearest, gap.value, low, high))
+    return pd.DataFrame(rows, columns=[*CELL, "baseline_k", "difference", "ci_low", "ci_high"])
 
 
 def _as_text(names: "pd.Series[Any]") -> "pd.Series[Any]":

@@ -1,6 +1,7 @@
 """From cells' outcomes to the tables of results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,14 +73,14 @@ def stacked(blocks: Iterable[Columns]) -> pd.DataFrame:
     if not kept:
         return pd.DataFrame(columns=["instance", "policy", "k"])
     sizes = [len(list(block.values())[-1]) for block in kept]
-    columns = {}
+    columns: Columns = {}
     for name, first in kept[0].items():
         values = [block[name] for block in kept]
         if np.ndim(first):
-            columns[name] = pd.Series(np.concatenate(values))
+            columns[name] = np.concatenate(values)
         else:
-            columns[name] = pd.Series(values).repeat(sizes).reset_index(drop=True)
-    return pd.DataFrame(columns)
+            columns[name] = pd.Index(values).repeat(sizes)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _per_type(rows: list[Row]) -> Iterator[Columns]:
@@ -102,5 +103,6 @@ def _per_resource(rows: list[Row]) -> Iterator[Columns]:
             yield row.cell | {"resource": names[order], "matched_share": shares[order]}
 
 
-def _names(names: Iterable[object]) -> Any:
+@lru_cache(maxsize=2)
+def _names(names: Sequence[Hashable]) -> Any:
     return np.array([str(name) for name in names], dtype=object)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .files.graphs import read_instance, save_instance
     from .files.stored import load_plan, save_plan
     from .instance import Instance
-    from .matching import maximum_matching
+    from .matching.maximum import maximum_matching
     from .plans.ceiling import local_ceiling
     from .plans.lp import lp_plan
     from .plans.monte_carlo import monte_carlo_plan
@@ -74,7 +74,7 @@ if not TYPE_CHECKING:
             "files.graphs": ["read_instance", "save_instance"],
             "files.stored": ["load_plan", "save_plan"],
             "instance": ["Instance"],
-            "matching": ["maximum_matching"],
+            "matching.maximum": ["maximum_matching"],
             "plans.ceiling": ["local_ceiling"],
             "plans.lp": ["lp_plan"],
             "plans.monte_carlo": ["monte_carlo_plan"],

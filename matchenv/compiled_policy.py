@@ -12,7 +12,7 @@ from .information import Observation, level_of, require_level
 from .instance import Instance
 from .sampling import checked_budget
 from .scoring import NO_PICK
-from .streams import Stream, draw_key
+from .streams import Stream, branch, draw_key
 
 
 class Run(NamedTuple):
@@ -23,7 +23,7 @@ class Run(NamedTuple):
     picks: Ids  # (arrivals, width), to be filled; starts as NO_PICK
     first: int  # how many requests came before the run
     horizon: int
-    stream: Stream
+    streams: Stream  # one per arrival: use `streams[i:]`
     type_count: Ids  # per type; for the `type` and `global` levels
     load: Ids  # per resource; for the `global` level
 
@@ -53,7 +53,7 @@ class CompiledPolicy(ABC):
         """Build the tables that the rule needs."""
 
     def _begin(self, stream: Stream) -> None:  # noqa: B027
-        """Set up the rule's own memory for an episode."""
+        """Set up the rule's own memory for an episode. A `local` rule has none."""
 
     @abstractmethod
     def _decide(self, run: Run) -> None:
@@ -65,14 +65,15 @@ class CompiledPolicy(ABC):
         self._instance, self._clock, self._k = None, -1, checked_budget(k)
         budget = 1 if self.one_edge else self._k
         self.width = pick_width(instance, budget, instance.n_requests)
-        self._stream = np.zeros(1, dtype=np.uint64)
         self._type_count = np.zeros(instance.n_types, dtype=np.int32)
         self._load = np.zeros(instance.n_resources, dtype=np.int32)
         self._prepare(instance, budget, np.random.default_rng(rng))
         self._instance = instance
 
     def reset(self, rng: np.random.Generator) -> None:
-        self._start(draw_key(np.random.default_rng(rng)))
+        self._prepared()
+        self._key = np.array([draw_key(np.random.default_rng(rng))], dtype=np.uint64)
+        self._start(self._key.copy())
 
     def act(self, observation: Observation) -> Counts:
         instance = self._prepared()
@@ -88,7 +89,8 @@ class CompiledPolicy(ABC):
         if self.information == "global":
             self._load[own] = np.maximum(observation["load"][: len(own)], 0)
         picks = np.full((1, self.width), NO_PICK, dtype=np.int32)
-        self._run(np.array([request_type], dtype=np.int32), picks)
+        streams = branch(self._key, range(self._clock, self._clock + 1))[0]
+        self._run(np.array([request_type], dtype=np.int32), streams, picks)
         action = np.full(self._k, len(shown), dtype=np.int64)
         action[: self.width] = np.where(picks[0] == NO_PICK, len(shown), picks[0])
         return action
@@ -101,23 +103,31 @@ class CompiledPolicy(ABC):
         if arrivals.size and not 0 <= arrivals.min() <= arrivals.max() < n_types:
             raise InputError(f"arrival types must be in the range 0..{n_types - 1}")
         picks = np.full((*arrivals.shape, self.width), NO_PICK, dtype=np.int32)
-        keys = rng.bit_generator.random_raw(len(arrivals)).tolist()
-        for key, types, out in zip(keys, np.ascontiguousarray(arrivals), picks, strict=True):
-            self._start(key)
-            self._run(types, out)
+        arrivals, keys = (
+            np.require(arrivals, None, "CW"),
+            rng.bit_generator.random_raw(len(arrivals)),
+        )
+        streams = branch(keys, range(arrivals.shape[1]))
+        if self.information == "local":  # with no memory, many episodes are as one long run
+            self._start(keys)
+            self._run(arrivals.ravel(), streams.ravel(), picks.reshape(-1, self.width))
+        else:
+            for episode in range(len(arrivals)):
+                self._start(keys[episode:])
+                self._run(arrivals[episode], streams[episode], picks[episode])
+        self._clock = -1
         return picks
 
-    def _start(self, key: int) -> None:
-        self._prepared()
-        self._stream[0], self._clock = key, 0
+    def _start(self, stream: Stream) -> None:
+        self._clock = 0
         if self.information != "local":
             self._type_count.fill(0)
             self._load.fill(0)
-        self._begin(self._stream)
+            self._begin(stream)
 
-    def _run(self, arrivals: Ids, picks: Ids) -> None:
+    def _run(self, arrivals: Ids, streams: Stream, picks: Ids) -> None:
         instance = self._prepared()
-        state = self._clock, instance.n_requests, self._stream, self._type_count, self._load
+        state = self._clock, instance.n_requests, streams, self._type_count, self._load
         self._decide(Run(instance._graph, arrivals, picks, *state))
         self._clock += len(arrivals)
 

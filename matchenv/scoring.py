@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from .compiling import Counts, Graph, Ids, inner
-from .dense_matching import BitSpace, match_dense, new_bit_space
+from .matching.dense import BitSpace, bit_rows, match_dense, new_bit_space, words_for
 from .flow import Network, new_network
 from .instance import Instance
-from .matching import Workspace, enlist_arrivals, enlist_rows, match, new_workspace
+from .matching.maximum import match
+from .matching.workspace import Workspace, enlist_arrivals, enlist_rows, new_workspace
 from .pooling import declared_pool, match_pooled
-from .streams import Stream, shuffle
+from .streams import Stream
 
 NO_PICK = -1
 """Pads an array of picks. A pick is a slot: a position in the request's neighbourhood."""
@@ -24,41 +25,46 @@ class _Out(NamedTuple):
 
 
 class Scorer:
-    """Scores episodes of `length` arrivals, at a cost that depends on their own edges alone.
+    """Scores episodes, at a cost that depends on their own edges alone.
 
     Arrivals have shape (episodes, length), and picks (episodes, length, width). `unmet` (per
-    type) and `used` (per resource) add up who was left out and what was taken, over all the
-    matchings so far; they depend on which maximum matching was found.
+    type) and `used` (per resource) add up who was left out and what was taken, over all calls
+    of `matched`; they depend on which maximum matching was found.
     """
 
-    def __init__(self, instance: Instance, length: int, width: int) -> None:
-        self._graph = instance._graph
-        self._work = new_workspace(max(length, instance.n_types), instance.n_resources)
-        indptr, indices = np.zeros(length + 1, np.int32), np.zeros(length * width, np.int32)
-        self._reported = Graph(indptr, indices, instance.n_resources)
-        self._pool = declared_pool(instance)
-        self._bits = new_bit_space(instance, length) if self._pool is None else None
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self._graph = instance, instance._graph
+        self._work: Workspace | None = None
         self.unmet = np.zeros(instance.n_types, dtype=np.int64)
         self.used = np.zeros(instance.n_resources, dtype=np.int64)
 
     def matched(self, arrivals: Ids, picks: Ids) -> Counts:
-        sizes = np.empty(len(arrivals), dtype=np.int64)
-        out = _Out(sizes, self.unmet, self.used)
-        _match_reported(self._graph, arrivals, picks, self._reported, self._work, out)
-        return sizes
+        episodes, length, width = picks.shape
+        out, graph = _Out(np.empty(episodes, dtype=np.int64), self.unmet, self.used), self._graph
+        if words := words_for(graph.n_columns, width):
+            space = new_bit_space(np.empty((length, words), dtype=np.int64), length)
+            _match_reported_bits(graph, arrivals, picks, np.arange(length, dtype="i"), space, out)
+        else:
+            indptr, indices = np.zeros(length + 1, np.int32), np.empty(length * width, np.int32)
+            reported = Graph(indptr, indices, graph.n_columns)
+            _match_reported(graph, arrivals, picks, reported, self._workspace(length), out)
+        return out.sizes
 
     def optimum(self, arrivals: Ids) -> Counts:
         sizes = np.empty(len(arrivals), dtype=np.int64)
-        out = _Out(sizes, self.unmet, self.used)
-        if self._bits is not None:
-            _match_bits(self._bits, arrivals, out)
-        elif self._pool is None:
-            _match_realised(self._graph, arrivals, self._work, out)
+        if (pooled := declared_pool(self._instance)) is not None:
+            rows, stream = np.arange(len(self.unmet), dtype=np.int32), np.zeros(1, np.uint64)
+            _match_classes(new_network(pooled.graph), pooled.sizes, arrivals, rows, stream, sizes)
+        elif (words := bit_rows(self._instance)).size:
+            _match_realised_bits(new_bit_space(words, arrivals.shape[1]), arrivals, sizes)
         else:
-            rows = np.arange(len(self._graph.indptr) - 1, dtype=np.int32)
-            network, stream = new_network(self._pool.graph), np.array([arrivals.sum()], np.uint64)
-            _match_classes(network, self._pool.sizes, arrivals, rows, stream, out)
+            _match_realised(self._graph, arrivals, self._workspace(len(self.unmet)), sizes)
         return sizes
+
+    def _workspace(self, n_rows: int) -> Workspace:
+        if self._work is None or len(self._work.rows) <= n_rows:
+            self._work = new_workspace(n_rows, self._graph.n_columns)
+        return self._work
 
 
 def picked_resources(instance: Instance, arrivals: Ids, picks: Ids) -> Ids:
@@ -101,26 +107,39 @@ def _match_reported(
 
 
 @inner
-def _match_realised(graph: Graph, arrivals: Ids, work: Workspace, out: _Out) -> None:
-    for episode in range(len(arrivals)):
-        n_rows = enlist_arrivals(arrivals[episode], work)
-        out.sizes[episode] = match(graph, n_rows, work)
-        for row in work.rows[:n_rows]:
-            out.unmet[row] += work.spare[row]
+def _match_reported_bits(
+    graph: Graph, arrivals: Ids, picks: Ids, requests: Ids, space: BitSpace, out: _Out
+) -> None:
+    for episode, types in enumerate(arrivals):
+        for request, row in enumerate(space.rows):
+            for word in range(len(row)):
+                row[word] = 0
+            start = graph.indptr[types[request]]
+            for slot in picks[episode, request]:
+                if slot != NO_PICK:
+                    resource = np.uint32(graph.indices[np.uint32(start + slot)])
+                    row[resource >> 6] |= 1 << np.int64(resource & 63)
+        out.sizes[episode] = match_dense(space, requests)
+        for request, resource in enumerate(space.partner):
+            out.unmet[types[request]] += resource < 0
+            out.used[max(resource, 0)] += resource >= 0
 
 
 @inner
-def _match_bits(space: BitSpace, arrivals: Ids, out: _Out) -> None:
-    for episode in range(len(arrivals)):
-        out.sizes[episode] = match_dense(space, arrivals[episode], out.unmet)
+def _match_realised(graph: Graph, arrivals: Ids, work: Workspace, sizes: Counts) -> None:
+    for episode, types in enumerate(arrivals):
+        sizes[episode] = match(graph, enlist_arrivals(types, work), work)
+
+
+@inner
+def _match_realised_bits(space: BitSpace, arrivals: Ids, sizes: Counts) -> None:
+    for episode, types in enumerate(arrivals):
+        sizes[episode] = match_dense(space, types)
 
 
 @inner
 def _match_classes(
-    network: Network, capacities: Counts, arrivals: Ids, rows: Ids, stream: Stream, out: _Out
+    network: Network, capacities: Counts, arrivals: Ids, rows: Ids, stream: Stream, sizes: Counts
 ) -> None:
-    for episode in range(len(arrivals)):
-        shuffle(stream, rows)  # so that no type is always served last
-        out.sizes[episode] = match_pooled(network, capacities, arrivals[episode], rows, stream)
-        for row in rows:
-            out.unmet[row] += network.excess[row]
+    for episode, types in enumerate(arrivals):
+        sizes[episode] = match_pooled(network, capacities, types, rows, stream)

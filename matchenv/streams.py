@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .compiling import Ids, inner
 
 Stream = NDArray[np.uint64]
+_STEP = 0x9E3779B97F4A7C15
 
 
 def draw_key(rng: np.random.Generator) -> int:
@@ -21,9 +22,15 @@ def new_stream(rng: np.random.Generator) -> Stream:
     return np.array([draw_key(rng)], dtype=np.uint64)
 
 
+def branch(keys: Stream, requests: range) -> Stream:
+    """For each key, a stream per request: the key's own stream, 2^32 draws further on each time."""
+    places = np.arange(requests.start + 1, requests.stop + 1, dtype=np.uint64)
+    return keys[:, None] + (places << np.uint64(32)) * np.uint64(_STEP)
+
+
 @inner
 def random_bits(stream: Stream) -> np.uint64:
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    stream[0] += np.uint64(_STEP)
     z: np.uint64 = stream[0]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

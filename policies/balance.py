@@ -46,7 +46,7 @@ def _pour_and_pick(run: Run, level: Floats, weights: Floats, correlated: bool) -
             level[resource] = max(before, height)
             if correlated and weights[slot] > 0 and run.load[resource] == 0:
                 weights[slot] *= math.exp(before + before**2 / 2 + _CUBIC * before**3)
-        commit(run, i, free_in_proportion(run, resources, weights), True)
+        commit(run, i, free_in_proportion(run, i, resources, weights), True)
 
 
 @inner

@@ -46,7 +46,7 @@ def commit(run: Run, i: int, slot: int, complete: bool) -> int:
     """Report `slot`, or its greedy completion, for request i. Returns the resource, or -1."""
     _, resources = neighbors_of(run, i)
     if complete and (slot == NO_PICK or run.load[resources[slot]] > 0):
-        slot = any_free(run, resources)
+        slot = any_free(run, i, resources)
     if slot == NO_PICK:
         return -1
     run.picks[i, 0] = slot
@@ -55,12 +55,12 @@ def commit(run: Run, i: int, slot: int, complete: bool) -> int:
 
 
 @inner
-def any_free(run: Run, resources: Ids) -> int:
+def any_free(run: Run, i: int, resources: Ids) -> int:
     """A slot that is still free, uniformly at random, or NO_PICK."""
     n_free = 0
     for resource in resources:
         n_free += run.load[resource] == 0
-    skip = below(run.stream, n_free)
+    skip = below(run.streams[i:], n_free)
     for slot in range(len(resources)):
         skip -= run.load[resources[slot]] == 0
         if skip < 0:
@@ -69,12 +69,12 @@ def any_free(run: Run, resources: Ids) -> int:
 
 
 @inner
-def free_in_proportion(run: Run, resources: Ids, weights: Floats) -> int:
+def free_in_proportion(run: Run, i: int, resources: Ids, weights: Floats) -> int:
     """A free slot, drawn in proportion to its weight; NO_PICK if all such weights are 0."""
     total = 0.0
     for slot in range(len(resources)):
         total += weights[slot] * (run.load[resources[slot]] == 0)
-    return free_covering(run, resources, weights, uniform(run.stream) * total)
+    return free_covering(run, resources, weights, uniform(run.streams[i:]) * total)
 
 
 @inner

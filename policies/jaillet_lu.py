@@ -73,6 +73,6 @@ def _take_first_free(run: Run, copies: Ids, slots: Ids, complete: bool) -> None:
         for slot in slots[join_copy(run, i, copies)]:
             if slot != NO_PICK and run.load[resources[slot]] == 0:
                 n_free += 1
-                if below(run.stream, n_free) == 0:
+                if below(run.streams[i:], n_free) == 0:
                     chosen = slot
         commit(run, i, chosen, complete)

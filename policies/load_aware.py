@@ -79,7 +79,7 @@ def _report(run: Run, rates: Floats, beliefs: _Beliefs) -> None:
         for slot, resource in enumerate(resources):
             foreign = max(run.load[resource] - beliefs.own_load[resource], 0)  # by other policies
             claimed = foreign + _claimed(beliefs, resource, left)
-            beliefs.scores[slot] = (1 + _JITTER * uniform(run.stream)) / (1 + claimed)
+            beliefs.scores[slot] = (1 + _JITTER * uniform(run.streams[i:])) / (1 + claimed)
         size = take_largest(beliefs.scores[: len(resources)], run.picks[i])
         for place in range(run.picks.shape[1]):
             resource = resources[run.picks[i, place]] if place < size else -1

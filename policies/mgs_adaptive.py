@@ -34,7 +34,7 @@ def _try_twice(run: Run, arcs: Floats, slots: Ids, complete: bool) -> None:
         if len(resources) == 0:
             continue
         own_arcs, own_slots = arcs[start : start + len(resources)], slots[start:]
-        point = uniform(run.stream)
+        point = uniform(run.streams[i:])
         slot = _free_at(run, resources, own_arcs, own_slots, point)
         if slot == NO_PICK:
             slot = _free_at(run, resources, own_arcs, own_slots, (point + own_arcs[0]) % 1.0)

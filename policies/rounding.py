@@ -1,11 +1,12 @@
 """Dependent rounding of a plan's flows to a matching with those marginals.
 
 Flows are written in binary and rounded one bit at a time, from the lowest. The edges whose bit is
-set are paired up at every vertex, which links them into paths and cycles; along each, a coin
-rounds alternate edges up and the others down. No edge's mean changes, and no vertex's total
-passes its ceiling. The cost is O(bits * entries), whatever the shape of the graph.
+set are paired up at every vertex, which links them into paths and cycles; along each, alternate
+edges go up and the others down. No edge's mean changes, and no vertex's total passes its ceiling.
+A bit costs O(entries), whatever the shape of the graph.
 
-The lowest bits are rounded once, when the policy is prepared, and the top ten for every matching.
+All but the top eight bits are rounded once, at random. Each of those eight can then go either of
+two opposite ways, which splits the flows into 256 matchings: a Birkhoff decomposition.
 """
 
 from typing import NamedTuple
@@ -14,88 +15,104 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchenv.compiling import Ids, inner
-from matchenv.instance import Instance
 from matchenv.plans.plan import Plan
 from matchenv.streams import Stream, random_bits
 
-_FINE_BITS, _BITS = 30, 10
+_FINE_BITS, _BITS = 30, 8
+N_MATCHINGS = 1 << _BITS
 _NONE = -1
 Places = NDArray[np.uint32]  # unsigned, so that indexing with them needs no test of the sign
 
 
 class Rounding(NamedTuple):
-    """A plan's entries, in order of type, and the space to round them in."""
+    """Stage s holds the edges whose flow is not yet 0 after s bits, in order of type."""
 
-    edges: Ids
-    types: Ids
-    resources: Places
-    flows: Ids  # in units of 2^-_BITS
-    value: Ids  # per entry, while rounding; one more at the end, for padding
-    alive: Places  # the entries whose value is not 0
+    types: Ids  # per edge of the instance
+    resources: Places  # per edge of the instance
+    edges: Places  # (stages, entries)
+    flows: Ids  # (stages, entries + 1); the last is written to in place of a missing partner
+    sizes: Ids  # per stage
     odd: Places  # the entries whose lowest bit is set; places i and i ^ 1 are of one type
     mate: Ids  # per place in `odd`: the place that it is paired with at its resource
     waiting: Ids  # per resource: its place that has no mate yet
+    coins: Stream
+    key: int
 
 
 def new_rounding(feasible: Plan, stream: Stream) -> Rounding:
-    instance = feasible.instance
-    fine = _entries(instance, (feasible.flows * 2**_FINE_BITS).astype(np.int32))
-    alive = fine.alive[: _round_off(fine, _FINE_BITS - _BITS, stream)]
-    flows = np.zeros(instance.n_edges, dtype=np.int32)
-    flows[fine.edges[alive]] = fine.value[alive]
-    return _entries(instance, flows)
+    instance, flows = feasible.instance, (feasible.flows * 2**_FINE_BITS).astype(np.int32)
+    ends = instance.edge_types, instance.indices.astype(np.uint32)
+    waiting = np.full(instance.n_resources, _NONE, dtype=np.int32)
 
+    def starting_from(edges: NDArray[np.integer], flows: Ids, stages: int) -> Rounding:
+        size = len(edges)
+        shapes = (stages, size + 1), (stages, size + 1), stages, 2 * size + 2, 2 * size + 2
+        dtypes = np.uint32, np.int32, np.int32, np.uint32, np.int32
+        work = Rounding(*ends, *map(np.zeros, shapes, dtypes), waiting, stream, int(stream[0] >> 8))
+        work.edges[0, :size], work.flows[0, :size], work.sizes[0] = edges, flows, size
+        return work
 
-def _entries(instance: Instance, flows: Ids) -> Rounding:
-    edges = np.flatnonzero(flows).astype(np.int32)
-    value = np.zeros(len(edges) + 1, dtype=np.int32)
-    alive, odd = (np.zeros(2 * len(edges) + 2, dtype=np.uint32) for _ in range(2))
-    mate, waiting = (np.full(n, _NONE, dtype=np.int32) for n in (len(odd), instance.n_resources))
-    ends = instance.edge_types[edges], instance.indices[edges].astype(np.uint32)
-    return Rounding(edges, *ends, flows[edges], value, alive, odd, mate, waiting)
-
-
-@inner
-def round_matching(work: Rounding, stream: Stream) -> int:
-    """Draw a matching into the start of `work.alive`, and return its size."""
-    return _round_off(work, _BITS, stream)
+    fine = starting_from(np.flatnonzero(flows), flows[flows > 0], stages=1)
+    for _ in range(_FINE_BITS - _BITS):
+        _round_bit(fine, 0, 1)
+    return starting_from(fine.edges[0, : fine.sizes[0]], fine.flows[0, : fine.sizes[0]], _BITS + 1)
 
 
 @inner
-def _round_off(work: Rounding, bits: int, stream: Stream) -> int:
-    n_alive = len(work.flows)
-    for entry in range(n_alive):
-        work.alive[entry], work.value[entry] = entry, work.flows[entry]
-    for _ in range(bits):
-        n_odd = _pair_at_types(work, n_alive)
-        _pair_at_resources(work, n_odd)
-        _alternate(work, n_odd, stream)
-        n_alive = _halve(work, n_alive)
-    return n_alive
+def find_matching(work: Rounding, number: int, previous: int) -> int:
+    """Leave one of the matchings in the last stage, and return its size.
+
+    Stages that it shares with the `previous` one found (-1: none) are not done again.
+    """
+    for stage in range(1, _BITS + 1):
+        choices = number >> (_BITS - stage)
+        if choices != previous >> (_BITS - stage):
+            size = work.sizes[stage] = work.sizes[stage - 1]
+            for entry in range(size):
+                work.edges[stage, entry] = work.edges[stage - 1, entry]
+                work.flows[stage, entry] = work.flows[stage - 1, entry]
+            work.coins[0] = work.key + (1 << stage | choices >> 1)  # the same for both ways
+            _round_bit(work, stage, 1 - 2 * (choices & 1))
+    return int(work.sizes[_BITS])
 
 
 @inner
-def _pair_at_types(work: Rounding, n_alive: int) -> int:
-    padding, n_odd, previous = len(work.flows), 0, -1
-    for entry in work.alive[:n_alive]:
-        if work.types[entry] != previous:
-            previous, work.odd[n_odd] = work.types[entry], padding
-            n_odd += n_odd & 1
-        work.odd[n_odd] = entry
-        n_odd += work.value[entry] & 1
+def _round_bit(work: Rounding, stage: int, way: int) -> None:
+    edges, flows = work.edges[stage, : work.sizes[stage]], work.flows[stage]
+    n_odd = _pair_at_types(work, edges, flows)
+    _pair_at_resources(work, edges, len(flows) - 1, n_odd)
+    for start in range(0, n_odd, 2):
+        if flows[work.odd[start]] & 1:  # not yet rounded; an even place is never padding
+            change = way if random_bits(work.coins) & np.uint64(1) else -way
+            if _walk(work, flows, start, start, change) == _NONE:
+                _walk(work, flows, work.mate[start], start, -change)
+    kept = np.uint64(0)
+    for entry, edge in enumerate(edges):
+        edges[kept], flows[kept] = edge, flows[entry] >> 1
+        kept += np.uint64(flows[kept] > 0)
+    work.sizes[stage] = kept
+
+
+@inner
+def _pair_at_types(work: Rounding, edges: Places, flows: Ids) -> int:
+    padding, n_odd, previous = len(flows) - 1, 0, -1
+    for entry, edge in enumerate(edges):
+        work.odd[np.uint64(n_odd)] = padding
+        n_odd += n_odd & (work.types[edge] != previous)
+        work.odd[np.uint64(n_odd)], previous = entry, work.types[edge]
+        n_odd += flows[entry] & 1
     work.odd[n_odd] = padding
     return n_odd + (n_odd & 1)
 
 
 @inner
-def _pair_at_resources(work: Rounding, n_odd: int) -> None:
-    padding, spare = len(work.flows), len(work.mate) - 1
+def _pair_at_resources(work: Rounding, edges: Places, padding: int, n_odd: int) -> None:
+    spare = len(work.mate) - 1
     for place in range(n_odd):
         work.mate[place] = _NONE
         if work.odd[place] != padding:
-            resource = work.resources[work.odd[place]]
-            other = work.waiting[resource]
-            work.mate[place] = other
+            resource = work.resources[edges[work.odd[place]]]
+            other = work.mate[place] = work.waiting[resource]
             work.mate[min(np.uint32(other), spare)] = place  # _NONE lands on the spare place
             work.waiting[resource] = place | ~(other >> 31)  # _NONE if it has found a mate
     for resource in range(len(work.waiting)):
@@ -103,31 +120,12 @@ def _pair_at_resources(work: Rounding, n_odd: int) -> None:
 
 
 @inner
-def _alternate(work: Rounding, n_odd: int, stream: Stream) -> None:
-    for start in range(0, n_odd, 2):
-        if work.value[work.odd[start]] & 1:  # not yet rounded; an even place is never padding
-            change = 1 if random_bits(stream) & np.uint64(1) else -1
-            if _walk(work, start, start, change) == _NONE:
-                _walk(work, work.mate[start], start, -change)
-
-
-@inner
-def _walk(work: Rounding, place: int, stop: int, change: int) -> int:
+def _walk(work: Rounding, flows: Ids, place: int, stop: int, change: int) -> int:
     """Round pairs in turn, until the path ends or the cycle closes at `stop`."""
     while place != _NONE:
-        work.value[work.odd[np.uint32(place)]] += change
-        work.value[work.odd[np.uint32(place ^ 1)]] -= change
+        flows[work.odd[np.uint32(place)]] += change
+        flows[work.odd[np.uint32(place ^ 1)]] -= change
         place = work.mate[np.uint32(place ^ 1)]
         if place == stop:
             break
     return place
-
-
-@inner
-def _halve(work: Rounding, n_alive: int) -> int:
-    kept = 0
-    for entry in work.alive[:n_alive]:
-        work.value[entry] >>= 1
-        work.alive[kept] = entry
-        kept += work.value[entry] > 0
-    return kept

@@ -49,7 +49,7 @@ class TopHalf(SWOR):
 def _by_weight(run: Run, x: Floats, complete: bool) -> None:
     for i in range(len(run.arrivals)):
         start, resources = neighbors_of(run, i)
-        commit(run, i, free_in_proportion(run, resources, x[start:]), complete)
+        commit(run, i, free_in_proportion(run, i, resources, x[start:]), complete)
 
 
 @inner
@@ -61,11 +61,13 @@ def _by_overdue_weight(run: Run, x: Floats, loads: Floats, weights: Floats, comp
             weights[slot] = x[start + slot] if run.load[resource] == 0 else 0.0
             if weights[slot] > 0:
                 weights[slot] *= math.exp(t * loads[resource])
-        commit(run, i, free_in_proportion(run, resources, weights), complete)
+        commit(run, i, free_in_proportion(run, i, resources, weights), complete)
 
 
 @inner
 def _from_top_half(run: Run, x: Floats, complete: bool) -> None:
     for i in range(len(run.arrivals)):
         start, resources = neighbors_of(run, i)
-        commit(run, i, free_covering(run, resources, x[start:], uniform(run.stream) / 2), complete)
+        commit(
+            run, i, free_covering(run, resources, x[start:], uniform(run.streams[i:]) / 2), complete
+        )

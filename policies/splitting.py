@@ -39,7 +39,7 @@ def copy_flow(instance: Instance, copies: Ids, per_vertex: int, per_edge: int) -
 @inner
 def join_copy(run: Run, i: int, copies: Ids) -> int:
     first = copies[run.arrivals[i]]
-    return int(first + below(run.stream, copies[run.arrivals[i] + 1] - first))
+    return int(first + below(run.streams[i:], copies[run.arrivals[i] + 1] - first))
 
 
 @inner

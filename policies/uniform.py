@@ -25,7 +25,7 @@ def _sample(run: Run, taken: Ids) -> None:
         size = min(degree, run.picks.shape[1])
         for count in range(size):
             top = degree - size + count
-            slot = below(run.stream, top + 1)
+            slot = below(run.streams[i:], top + 1)
             slot = top if taken[slot] else slot
             taken[slot] = 1
             run.picks[i, count] = slot

@@ -64,7 +64,7 @@ def _sample(run: Run, line: Line) -> None:
     for i in range(len(run.arrivals)):
         start, resources = neighbors_of(run, i)
         ends, borders = line.ends[start : start + len(resources)], line.borders[run.arrivals[i]]
-        draw_pivotal(ends, borders, run.stream, run.picks[i])
+        draw_pivotal(ends, borders, run.streams[i:], run.picks[i])
 
 
 @inner

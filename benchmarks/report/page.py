@@ -114,10 +114,12 @@ def _ratios(results: Results, rows: pd.DataFrame, gaps: list[dict[Any, str]], sh
 
 
 def _gaps(differences: pd.DataFrame) -> dict[Any, str]:
-    return {
-        (instance, policy, k): f"{layout.percent(gap, '+')} ({layout.interval(low, high, '+')})"
-        for instance, policy, k, gap, low, high in differences.itertuples(index=False, name=None)
-    }
+    texts = {}
+    for instance, policy, k, other_k, gap, low, high in differences.itertuples(False, None):
+        budget = "" if other_k == k else f"against k = {other_k}: "
+        interval = layout.interval(low, high, "+")
+        texts[instance, policy, k] = f"{budget}{layout.percent(gap, '+')} ({interval})"
+    return texts
 
 
 def _cells(table: Text, row: int) -> str:

@@ -119,7 +119,7 @@ def taxi(bench: Bench) -> Measurements:
     [interval] = [i for i in bench.day.intervals(Settings()) if i.time.endswith("19:00:00")]
     if not interval.n_riders:
         raise InputError(f"there is nothing to match in {interval.where}")
-    markets = [each.instance for each in interval.rounds(3)]  # fresh ones, with nothing cached
+    markets = [each.instance for each in interval.rounds(2)]  # fresh ones, with nothing cached
     work = f"Monte Carlo plan, {interval.name} at 19:00, {len(interval.cars)} cars"
     yield _plan_race(work, markets, bench.size(100, 2))
 

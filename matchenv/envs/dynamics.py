@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiling import Counts, Floats, Graph, Ids, inlined, inner
-from ..incremental import Growth, forget, grow
+from ..matching.incremental import Growth, forget, grow
 from ..scoring import NO_PICK
 
 REFUSED = -1

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..compiling import Counts, Floats, Ids
 from ..errors import InputError, whole_number
-from ..incremental import Growth, new_growth
+from ..matching.incremental import Growth, new_growth
 from ..information import Observation
 from ..instance import Instance
 from ..limits import MAX_EDGES
@@ -33,7 +33,7 @@ class Episodes:
             self.history = History(*map(zeros, sizes))
         if rules.marginal:
             self.growth = new_growth(capacity, width, instance.n_resources, copies)
-        self._scorer = Scorer(instance, capacity, width)
+        self._scorer = Scorer(instance)
 
     def begin(self, episodes: Counts, arrivals: Ids) -> None:
         """Start the given episodes afresh, each on its row of `arrivals`."""

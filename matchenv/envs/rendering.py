@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..compiling import Ids
 from ..instance import Instance
-from ..matching import maximum_matching
+from ..matching.maximum import maximum_matching
 from ..scoring import picked_resources, reported_graph
 
 _LINES = 40

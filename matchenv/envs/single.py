@@ -10,7 +10,7 @@ from scipy import sparse
 from ..compiling import Ids, bind
 from ..information import Observation
 from ..instance import Instance
-from ..matching import maximum_matching
+from ..matching.maximum import maximum_matching
 from ..scoring import reported_graph
 from . import dynamics
 from .episodes import Episodes

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrivals import AliasTable, alias_table, draw_types
-from ..compiling import Counts, Floats, Graph, Ids, inner
+from ..compiling import Counts, Floats, Graph, Ids, inner, prefetch
 from ..errors import whole_number
 from ..flow import Network, new_network
 from ..instance import Instance, Seed
 from ..limits import MAX_REPEATS
-from ..matching import FREE, Workspace, augment, enlist_arrivals, new_workspace
+from ..matching.augmenting import FITS_IN_CACHE
+from ..matching.endgame import Endgame, complete, new_endgame
+from ..matching.workspace import FREE, Workspace, enlist_arrivals, new_workspace
 from ..pooling import declared_pool, match_pooled
 from ..streams import Stream, below, new_stream, shuffle
 from .plan import Plan
@@ -48,9 +50,9 @@ def monte_carlo_plan(instance: Instance, samples: int = DEFAULT_SAMPLES, seed: S
     if pooled is None:
         mixed = graph._replace(indices=graph.indices.copy())
         _mix(mixed, stream)
-        work = new_workspace(instance.n_types, instance.n_resources)
+        work, endgame = new_workspace(instance.n_types, instance.n_resources), new_endgame(instance)
         for count in calls:
-            _count_edges(graph, mixed, work, sampler, count)
+            _count_edges(graph, mixed, work, endgame, sampler, count)
     else:
         network, rows = new_network(pooled.graph), np.arange(instance.n_types, dtype=np.int32)
         for count in calls:
@@ -68,27 +70,46 @@ def _mix(graph: Graph, stream: Stream) -> None:
 
 @inner
 def _count_edges(
-    graph: Graph, mixed: Graph, work: Workspace, sampler: _Sampler, samples: int
+    graph: Graph,
+    mixed: Graph,
+    work: Workspace,
+    endgame: Endgame | None,
+    sampler: _Sampler,
+    samples: int,
 ) -> None:
     """`mixed` is the graph with each neighbourhood in an order that is random, and kept so."""
     table, stream, arrivals, seen, matches = sampler
     for _ in range(samples):
         draw_types(table, stream, arrivals)
         n_rows = enlist_arrivals(arrivals, work)
+        for row in work.rows[:n_rows]:
+            seen[row] += work.spare[row]
         for column in range(graph.n_columns):
             work.owner[column] = FREE
-        n_free = graph.n_columns
-        for row in arrivals:
-            seen[row] += 1
-            n_free -= _take_at_random(mixed, row, work, stream)
-        augment(mixed, n_rows, n_free, work)
+        for i, row in enumerate(arrivals):
+            if graph.n_columns > FITS_IN_CACHE:
+                _prefetch_arrivals(mixed, arrivals[i:], work)
+            _take_at_random(mixed, row, work, stream)
+        complete(mixed, n_rows, work, endgame)
         for row in range(len(seen)):
             for edge in range(graph.indptr[row], graph.indptr[row + 1]):
                 matches[edge] += work.owner[np.uint32(graph.indices[edge])] == row
 
 
 @inner
-def _take_at_random(mixed: Graph, row: int, work: Workspace, stream: Stream) -> bool:
+def _prefetch_arrivals(mixed: Graph, coming: Ids, work: Workspace) -> None:
+    """Three stages of what the next arrivals will need, each built on the one before."""
+    if len(coming) > 16:
+        prefetch(mixed.indptr, coming[16])
+        prefetch(work.spare, coming[8])
+        prefetch(mixed.indices, mixed.indptr[coming[8]])
+        prefetch(mixed.indices, mixed.indptr[coming[8] + 1] - 1)
+        for column in mixed.indices[mixed.indptr[coming[2]] : mixed.indptr[coming[2] + 1]][:32]:
+            prefetch(work.owner, column)
+
+
+@inner
+def _take_at_random(mixed: Graph, row: int, work: Workspace, stream: Stream) -> None:
     """Shuffle a neighbourhood just far enough to find a free resource, and take that."""
     columns = mixed.indices[mixed.indptr[row] : mixed.indptr[row + 1]]
     for i in range(len(columns)):
@@ -98,8 +119,7 @@ def _take_at_random(mixed: Graph, row: int, work: Workspace, stream: Stream) -> 
         if work.owner[np.uint32(column)] == FREE:
             work.owner[column] = row
             work.spare[row] -= 1
-            return True
-    return False
+            return
 
 
 @inner

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ class Plan:
         self._x = checked_weights("plan weights", weights)
         if len(self._x) != instance.n_edges:
             raise InputError(f"{len(self._x)} plan weights for {instance.n_edges} edges")
-        totals = self._type_totals()
+        totals = self._type_totals
         if totals.max() > 1 + 1e-6:
             j = totals.argmax()
             raise InputError(f"type {j}'s plan weights sum to {totals[j]:.6g}, which is above 1")
@@ -71,7 +72,7 @@ class Plan:
         if not self.fallback:
             return read_only(self._x)
         degrees = self.instance.degrees
-        weights = np.repeat((self._type_totals() == 0) / np.maximum(degrees, 1), degrees)
+        weights = np.repeat((self._type_totals == 0) / np.maximum(degrees, 1), degrees)
         weights += self._x
         return read_only(weights)
 
@@ -88,7 +89,7 @@ class Plan:
     @property
     def value(self) -> float:
         """Z, the sum of the flows."""
-        return float(self.instance.rates @ self._type_totals())
+        return float(self.instance.rates @ self._type_totals)
 
     def inclusion_probabilities(self, k: int, fill: bool = True) -> Floats:
         """For each edge, the chance that VarOpt reports it: `varopt_probabilities`, type by type."""
@@ -136,6 +137,7 @@ class Plan:
         graph, shape = self.instance._graph, (self.instance.n_types, self.instance.n_resources)
         return sparse.csr_array((self._x, graph.indices, graph.indptr), shape=shape)
 
+    @cached_property
     def _type_totals(self) -> Floats:
         return np.asarray(self._view() @ np.ones(self.instance.n_resources), dtype=np.float64)
 

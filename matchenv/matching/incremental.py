@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import Ids, inner
-from .matching import FREE
+from ..compiling import Ids, inner
+from .workspace import FREE
 
 SPENT = np.iinfo(np.int32).max
 """Marks a resource that no later request can gain from: every path from it ends in a taken one."""

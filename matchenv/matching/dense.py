@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import Counts, Ids, inner, lowest_bit
+from ..compiling import Ids, inner, lowest_bit
 from .incremental import flip_path
-from .instance import Instance, derived
+from ..instance import Instance, derived
 
 Words = NDArray[np.int64]
 _MOST_WORDS = 16
 
 
 class BitSpace(NamedTuple):
-    rows: Words  # (types, words)
+    rows: Words  # (rows, words)
     free: Words
     unspent: Words  # resources that a search may still gain from; see `incremental.grow`
     unseen: Words  # of those, the ones that the current search has not reached
@@ -24,27 +24,32 @@ class BitSpace(NamedTuple):
     queue: Ids
 
 
+def words_for(n_resources: int, mean_degree: float) -> int:
+    """The words in a row, or 0 where words would be more work than edges."""
+    words = -(-n_resources // 64)
+    return words if words <= min(_MOST_WORDS, max(mean_degree, 2)) else 0
+
+
 @derived
-def _bit_rows(instance: Instance) -> Words | None:
-    """None where words would be more work than edges."""
-    words = -(-instance.n_resources // 64)
-    if not 0 < words <= min(_MOST_WORDS, instance.n_edges / instance.n_types):
-        return None
-    rows, resources = np.zeros((instance.n_types, words), np.int64), instance.indices.astype(int)
-    np.add.at(rows, (instance.edge_types, resources >> 6), 1 << (resources & 63))
+def bit_rows(instance: Instance) -> Words:
+    words = words_for(instance.n_resources, instance.n_edges / instance.n_types)
+    rows = np.zeros((instance.n_types, words), dtype=np.int64)
+    if words:
+        resources = instance.indices.astype(np.int64)
+        np.add.at(rows, (instance.edge_types, resources >> 6), 1 << (resources & 63))
     return rows
 
 
-def new_bit_space(instance: Instance, length: int) -> BitSpace | None:
-    if (rows := _bit_rows(instance)) is None:
-        return None
-    sets = np.zeros((3, rows.shape[1]), dtype=np.int64)
-    per_resource = np.zeros((2, instance.n_resources), dtype=np.int32)
-    return BitSpace(rows, *sets, *per_resource, *np.zeros((2, length), dtype=np.int32))
+def new_bit_space(rows: Words, length: int) -> BitSpace:
+    sets, per_resource = (
+        np.empty((3, rows.shape[1]), np.int64),
+        np.empty((2, 64 * rows.shape[1]), "i"),
+    )
+    return BitSpace(rows, *sets, *per_resource, *np.empty((2, length), dtype=np.int32))
 
 
 @inner
-def match_dense(space: BitSpace, arrivals: Ids, unmet: Counts) -> int:
+def match_dense(space: BitSpace, arrivals: Ids) -> int:
     """Match greedily, then search once from each request left over. Returns the size."""
     for word in range(len(space.free)):
         space.free[word] = space.unspent[word] = -1
@@ -53,9 +58,8 @@ def match_dense(space: BitSpace, arrivals: Ids, unmet: Counts) -> int:
         if resource >= 0:
             space.owner[resource] = request
     size = len(arrivals)
-    for request, request_type in enumerate(arrivals):
+    for request in range(len(arrivals)):
         if space.partner[request] < 0 and not _augment(space, arrivals, request):
-            unmet[request_type] += 1
             size -= 1
     return size
 

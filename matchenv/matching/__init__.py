@@ -1,0 +1,1 @@
+"""Maximum matching: a greedy start, then augmenting paths. Nothing recurses."""
