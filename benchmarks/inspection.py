@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matchenv.errors import InputError
-from matchenv.options import join_options
 from matchenv.plans.ceiling import MAX_CEILING_EDGES, local_ceiling
-from matchenv.plans.choice import PlanChoice
 from matchenv.plans.lp import lp_plan
 
 from .defaults import INSPECT_BUDGETS, STUDY_TRIALS

@@ -124,7 +124,7 @@ class _Bench:
             )
             if is_deterministic or any(a.drew and b.drew for a, b in differing):
                 return "the same request gets another action after another history"
-        if self.follows_loads():
+        if self.follows_loads() or self.avoids_its_twins():
             return "its picks depend on what earlier requests reported"
         if self.drifts():
             return "its picks shift as the episode goes on"
@@ -143,6 +143,19 @@ class _Bench:
             same_seed.append(_affinity(a, b))
             other_seed.append(_affinity(a, self.replay(second, _SAMPLED_PAIRS + seed)))
         return _is_nonzero(same_seed) and _is_nonzero(other_seed)
+
+    def avoids_its_twins(self) -> bool:
+        """Whether a `local` request avoids what requests of its own type reported.
+
+        Such requests are independent given the episode's draws, so they can only agree.
+        """
+        if self.policy.information != "local":
+            return False
+        affinities = []
+        for seed in range(_SAMPLED_PAIRS):
+            twins = np.full(self.rng.integers(2, 5), self.rng.choice(self.probes))
+            affinities.append(_affinity(*(self.replay(twins, 2 * seed + i) for i in range(2))))
+        return sum(affinities) < 0 and _is_nonzero(affinities)
 
     def drifts(self) -> bool:
         """Whether picks differ between a short and a long history: learn how, then test that."""

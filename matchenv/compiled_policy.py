@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import Counts, Graph, Ids, inlined, inner
+from .compiling import Counts, Graph, Ids, inlined
 from .envs.episodes import pick_width
 from .errors import InputError, whole_number
 from .information import Observation, level_of, require_level

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .compiling import Counts, Graph, Ids, inner
-from .matching.dense import BitSpace, bit_rows, match_dense, new_bit_space, words_for
 from .flow import Network, new_network
 from .instance import Instance
+from .matching.dense import BitSpace, bit_rows, match_dense, new_bit_space, words_for
 from .matching.maximum import match
 from .matching.workspace import Workspace, enlist_arrivals, enlist_rows, new_workspace
 from .pooling import declared_pool, match_pooled

@@ -15,3 +15,17 @@ def shared():
     if not folder or not (Path(folder) / "data").is_dir():
         pytest.skip("set MATCHENV_TEST_DATA to the folder that holds data/ and reference/")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `matchenv ...` in an empty folder, and returns (status, output, errors)."""
+    from matchenv.benchmarks.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

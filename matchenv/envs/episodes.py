@@ -4,10 +4,10 @@ import numpy as np
 
 from ..compiling import Counts, Floats, Ids
 from ..errors import InputError, whole_number
-from ..matching.incremental import Growth, new_growth
 from ..information import Observation
 from ..instance import Instance
 from ..limits import MAX_EDGES
+from ..matching.incremental import Growth, new_growth
 from ..scoring import Scorer
 from . import dynamics
 from .dynamics import History, Play

@@ -41,7 +41,8 @@ class StochasticSparsifyEnv(gym.Env[Observation, Any]):
     | `load` | D | `global` | how often any request reported each slot's resource |
     | `progress` | 1 | `global` | arrivals so far over `n_requests` |
 
-    The observation after the last request has no neighbours.
+    The observation after the last request has no neighbours. Stable-Baselines3 cannot train on
+    a key named `type`: use `matchenv.wrappers.RenameType` or `matchenv.learning.SB3VecEnv`.
 
     ## Action
     Up to k slots; D means none, and a shorter list is accepted. A repeated or padding slot

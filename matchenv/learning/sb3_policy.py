@@ -14,6 +14,7 @@ from ..envs.single import StochasticSparsifyEnv
 from ..errors import InputError
 from ..information import Observation, checked_level, level_of
 from ..instance import Instance
+from ..wrappers.renaming import renamed
 from ..wrappers.stack import Stack, Wrap
 from .batched import BatchedPolicy
 
@@ -44,7 +45,7 @@ class SB3Policy(BatchedPolicy):
         self.network = cloudpickle.loads(cloudpickle.dumps(model.policy)).cpu()
         spaces = getattr(model.observation_space, "spaces", {})
         self.information = checked_level(information or level_of(spaces))
-        self.deterministic = deterministic
+        self.deterministic, self._is_renamed = deterministic, "type" not in spaces
         self.max_degree = max_degree or (spaces["mask"].shape[0] if "mask" in spaces else None)
         self._is_maskable = "action_masks" in inspect.signature(self.network.predict).parameters
 
@@ -66,6 +67,7 @@ class SB3Policy(BatchedPolicy):
             room = (0, 0), (0, max(self._width - none, 0))
             batch[key] = np.pad(batch[key][:, : self._width], room, constant_values=_PADDING[key])
         observations = self._stack.encode(batch, [instance] * copies)
+        observations = renamed(observations) if self._is_renamed else observations
         masks = {"action_masks": self._stack.masks()} if self._is_maskable else {}
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(int(rng.integers(1 << 62)))
@@ -81,7 +83,7 @@ class SB3Policy(BatchedPolicy):
 def _layout(space: gym.Space[Any]) -> Any:
     """All that a network's shape depends on; bounds are not part of it."""
     if isinstance(space, gym.spaces.Dict):
-        return {key: _layout(part) for key, part in sorted(space.items())}
+        return {key: _layout(part) for key, part in sorted(renamed(space).items())}
     if isinstance(space, gym.spaces.MultiDiscrete | gym.spaces.Discrete):
         return str(space)
     return f"{type(space).__name__}{space.shape}"

@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ..errors import InputError
+from ..wrappers.renaming import renamed
 
 _INFO_KEYS = ("ignored", "matching_size", "optimum")
 
@@ -16,20 +17,21 @@ _INFO_KEYS = ("ignored", "matching_size", "optimum")
 class SB3VecEnv(VecEnv):
     """Adapts what `gym.make_vec` or `wrap_vector` returned. MaskablePPO finds its masks here.
 
-    An episode that ends is reset within the step, as SB3 expects. Put `VecMonitor` around this
-    to log returns.
+    An episode that ends is reset within the step, as SB3 expects, and the key `type` is renamed
+    as by `RenameType`. Put `VecMonitor` around this to log returns.
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
         self.envs = envs
-        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        observation_space = renamed(envs.single_observation_space)
+        super().__init__(envs.num_envs, observation_space, envs.single_action_space)
 
     def reset(self) -> Any:
         if any(options is not None and options != {} for options in self._options):
             raise InputError("SB3VecEnv takes no reset options: pass them to the environment")
         observations, _ = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
         self._reset_seeds()
-        return observations
+        return renamed(observations)
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
@@ -44,10 +46,10 @@ class SB3VecEnv(VecEnv):
         is_reset = self.envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
         for copy in np.flatnonzero(ended).tolist():
             last = columns["final_obs"][copy] if is_reset else _row(observations, copy)
-            infos[copy]["terminal_observation"] = last
+            infos[copy]["terminal_observation"] = renamed(last)
         if ended.any() and not is_reset:
             observations, _ = self.envs.reset(options={"reset_mask": ended.copy()})
-        return observations, rewards.astype(np.float32), ended, infos
+        return renamed(observations), rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         self.envs.close()

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiling import Ids, inner, lowest_bit
-from .incremental import flip_path
 from ..instance import Instance, derived
+from .incremental import flip_path
 
 Words = NDArray[np.int64]
 _MOST_WORDS = 16

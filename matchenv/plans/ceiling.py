@@ -29,8 +29,8 @@ def local_ceiling(instance: Instance, k: int) -> float:
     """
     k = min(checked_budget(k), instance.max_degree)
     whole_number("the number of edges for a ceiling", instance.n_edges, 0, MAX_CEILING_EDGES)
-    if k == 0:
-        return 0.0
+    if k == 0 or instance.n_requests == 1:  # a lone request is matched if it has a neighbour
+        return float(instance.probabilities[instance.degrees > 0].sum())
     problem = instance._graph, instance.rates, instance.n_requests, k
     sizes = [2 * instance.n_types, 2 * instance.n_resources]
     # Prices and rates differ by orders of magnitude. Optimising scaled square roots of the prices
@@ -81,7 +81,7 @@ def _dual(
         # The resource buys reports until one more is worth no more than it pays for it.
         margin, report = 1 - prices[at], prices[at + 1]
         if report < margin:
-            missed_once = (report / margin) ** (1 / (n - 1)) if n > 1 else 0.0
+            missed_once = (report / margin) ** (1 / (n - 1))
             reports, chance = n * (1 - missed_once), 1 - missed_once**n
             value += margin * chance - report * reports
             grad[at] -= chance

@@ -1,0 +1,36 @@
+"""The observation under keys that Torch accepts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from ..information import Observation
+from ..instance import Instance
+from .base import ArrayWrapper
+
+RENAMED = "request_type"
+
+
+class RenameType(ArrayWrapper):
+    """The observation's `type` becomes `request_type`, for Stable-Baselines3. Put it outermost.
+
+    SB3's `MultiInputPolicy` keeps one Torch submodule per key, and Torch refuses one named
+    `type`. `SB3VecEnv` and `SB3Policy` rename the key themselves.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self.observation_space = renamed(env.observation_space)
+
+    def encode(self, inner: Observation, instance: Instance) -> Observation:
+        observation: Observation = renamed(inner)
+        return observation
+
+
+def renamed(keyed: Any) -> Any:
+    """An observation, a batch or a space, with no key `type`. Anything else is left as it is."""
+    if not isinstance(keyed, Mapping):
+        return keyed
+    parts = {RENAMED if key == "type" else key: part for key, part in keyed.items()}
+    return gym.spaces.Dict(parts) if isinstance(keyed, gym.spaces.Dict) else parts

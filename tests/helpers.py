@@ -1,0 +1,71 @@
+"""Oracles and generators that several test files use."""
+
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+from scipy import sparse
+
+from matchenv import Instance
+from matchenv.arrivals import draw_arrivals
+from matchenv.rollout import play
+from matchenv.scoring import Scorer
+
+ENV_ID = "matchenv:StochasticSparsify-v0"
+LEVELS = ("local", "type", "global")
+TABLE_1 = ("partitioned-block", "upper-triangular", "bahmani-kapralov", "tsm-tight")
+SIGMAS = 4.5
+
+
+def networkx_size(matrix):
+    graph = nx.bipartite.from_biadjacency_matrix(sparse.csr_array(matrix))
+    return len(nx.bipartite.hopcroft_karp_matching(graph, range(matrix.shape[0]))) // 2
+
+
+def assert_is_matching(matrix, partners):
+    rows = np.flatnonzero(partners >= 0)
+    assert len(partners) == matrix.shape[0]
+    assert len(set(partners[rows].tolist())) == len(rows)
+    assert not len(rows) or np.all(sparse.csr_array(matrix)[rows, partners[rows]])
+
+
+def assert_frequencies(counts, probabilities, draws):
+    """Within SIGMAS binomial standard errors, so exactly where a probability is 0 or 1."""
+    probabilities = np.clip(probabilities, 0, 1)
+    tolerance = SIGMAS * np.sqrt(probabilities * (1 - probabilities) / draws) + 1e-9
+    np.testing.assert_array_less(np.abs(np.asarray(counts) / draws - probabilities), tolerance)
+
+
+def margin(samples):
+    return SIGMAS * np.std(samples) / np.sqrt(len(samples)) + 1e-9
+
+
+def arrivals_of(instance, trials, seed=0):
+    return draw_arrivals(instance, np.random.default_rng(seed).bit_generator.random_raw(trials))
+
+
+def picks_of(policy, instance, k, arrivals):
+    policy.prepare(instance, k, np.random.default_rng(1))
+    return play(policy, instance, k, np.array(arrivals, np.int32), np.random.default_rng(2)).picks
+
+
+def matched_by(policy, instance, k, trials):
+    arrivals = arrivals_of(instance, trials)
+    return Scorer(instance).matched(arrivals, picks_of(policy, instance, k, arrivals))
+
+
+def run_python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+
+
+@st.composite
+def instances(draw, most=8):
+    """Small and awkward: empty neighbourhoods, zero probabilities, rates far from 1."""
+    n_resources = draw(st.integers(1, most))
+    rows = draw(st.lists(st.sets(st.integers(0, n_resources - 1)), min_size=1, max_size=most))
+    weights = draw(st.lists(st.integers(0, 5), min_size=len(rows), max_size=len(rows)).filter(any))
+    n_requests = draw(st.integers(1, 2 * most))
+    return Instance(rows, np.divide(weights, sum(weights)), n_requests, n_resources)

@@ -1,0 +1,80 @@
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from helpers import ENV_ID, LEVELS
+
+from matchenv import Family, InputError, StochasticSparsifyVectorEnv, make_instance
+
+FIXED = make_instance("zipf", 9, degree=3)
+FAMILY = Family.of([FIXED, make_instance("upper-triangular", 5)])
+
+
+def twins(mode=AutoresetMode.NEXT_STEP, **arguments):
+    native = gym.make_vec(ENV_ID, 4, autoreset_mode=mode, **arguments)
+    assert isinstance(native, StochasticSparsifyVectorEnv)
+    return native, gym.make_vec(ENV_ID, 4, "sync", {"autoreset_mode": mode}, **arguments)
+
+
+def assert_in_step(native, sync, steps):
+    native.action_space.seed(0)
+    ends = 0
+    for _ in range(steps):
+        np.testing.assert_array_equal(native.action_masks(), sync.call("action_masks"))
+        actions = native.action_space.sample()
+        ours = native.step(actions)
+        assert data_equivalence(ours, sync.step(actions), exact=True)
+        ends += ours[2].sum()
+        if native.autoreset_mode is AutoresetMode.DISABLED and ours[2].any():
+            resets = (envs.reset(options={"reset_mask": ours[2]}) for envs in (native, sync))
+            assert data_equivalence(*resets, exact=True)
+    assert ends >= 8
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("instance", [FIXED, FAMILY], ids=["fixed", "family"])
+@pytest.mark.parametrize("information", LEVELS)
+@pytest.mark.parametrize("reward", ["final", "marginal"])
+def test_equals_sync_vector_env(mode, instance, information, reward):
+    native, sync = twins(mode, instance=instance, information=information, reward=reward)
+    assert (native.observation_space, native.action_space) == (
+        sync.observation_space,
+        sync.action_space,
+    )
+    assert data_equivalence(native.reset(seed=3), sync.reset(seed=3), exact=True)
+    assert_in_step(native, sync, 35)
+
+
+def test_a_longer_replay_in_some_copies_leaves_the_others_running():
+    native, sync = twins(instance=FIXED, information="global", reward="marginal")
+    for envs in (native, sync):
+        envs.reset(seed=[5, 5, 6, 7])
+        for _ in range(3):
+            envs.step(np.zeros((4, 3), int))
+        envs.reset(options={"reset_mask": np.array([0, 1, 0, 0], bool), "arrivals": [1] * 16})
+    assert_in_step(native, sync, 40)
+
+
+def test_one_refused_action_stops_every_copy():
+    native, sync = twins(instance=FIXED, information="global")
+    with pytest.raises(gym.error.ResetNeeded):
+        native.step(np.zeros((4, 3), int))
+    native.reset(seed=0), sync.reset(seed=0)
+    for actions in ([[0], [0], [0], [9]], [[0]] * 3, [[0] * 4] * 4):
+        with pytest.raises(InputError):
+            native.step(actions)
+    assert_in_step(native, sync, 25)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
+def test_a_copy_keeps_the_episodes(clone):
+    native, sync = twins(instance=FIXED, information="type", render_mode="ansi")
+    for envs in (native, sync):
+        envs.reset(seed=0)
+        envs.step(np.ones((4, 3), int))
+    assert native.render() == sync.render()
+    assert_in_step(clone(native), sync, 25)
