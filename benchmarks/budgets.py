@@ -18,6 +18,11 @@ from .suites import graph_cells
 
 CONFIDENCE = 0.95
 Curve = dict[int, Estimate]
+Goal = Callable[[Estimate], bool]
+_COLUMNS = [
+    *("instance", "policy", "target", "k"),
+    *("ratio", "ci_low", "ci_high", "confidence", "safe_k"),
+]
 
 
 def smallest_budget(
@@ -37,7 +42,7 @@ def smallest_budget(
     """
     target, chosen = real_number("the target", target, most=1), Settings(seed=seed, **settings)
     starts = graph_cells(instance, policies, 1, trials, chosen)
-    goals: list[Callable[[Estimate], bool]] = [
+    goals: list[Goal] = [
         lambda score: score.value >= target,
         lambda score: score.confidence_above(target) >= CONFIDENCE,
     ]
@@ -54,24 +59,21 @@ def smallest_budget(
                 if (k := _next_budget(curve, goal, _largest_budget(start)))
             )
             wanted = [cell for cell in steps if cell.key not in tried]
-        results, rows = run.results(), []
-        for start, curve in zip(starts, curves, strict=True):
-            if curve:
-                k, safe_k = (_first_reaching(curve, goal) for goal in goals)
-                score = curve[k or max(curve)]
-                found = (
-                    target,
-                    k,
-                    score.value,
-                    *score.interval,
-                    score.confidence_above(target),
-                    safe_k,
-                )
-                rows.append((*start.key[:2], *found))
-        columns = ["instance", "policy", "target", "k", "ratio", "ci_low", "ci_high", "confidence"]
-        table = pd.DataFrame(rows, columns=[*columns, "safe_k"])
+        results = run.results()
+        answers = [
+            (*start.key[:2], target, *_answer(curve, goals, target))
+            for start, curve in zip(starts, curves, strict=True)
+            if curve
+        ]
+        table = pd.DataFrame(answers, columns=_COLUMNS)
         results.tables["budget"] = table.astype({"k": "Int64", "safe_k": "Int64"})
         return run.finish(results)
+
+
+def _answer(curve: Curve, goals: list[Goal], target: float) -> tuple[float | None, ...]:
+    k, safe_k = (_first_reaching(curve, goal) for goal in goals)
+    score = curve[k or max(curve)]
+    return k, score.value, *score.interval, score.confidence_above(target), safe_k
 
 
 def _curve(run: Run, start: Cell) -> Curve:
@@ -84,11 +86,11 @@ def _largest_budget(cell: Cell) -> int:
     return cell.entrant.budgets([min(max(cell.scenario.instance.max_degree, 1), MAX_BUDGET)])[0]
 
 
-def _first_reaching(curve: Curve, goal: Callable[[Estimate], bool]) -> int | None:
+def _first_reaching(curve: Curve, goal: Goal) -> int | None:
     return min((k for k, score in curve.items() if goal(score)), default=None)
 
 
-def _next_budget(curve: Curve, goal: Callable[[Estimate], bool], largest: int) -> int:
+def _next_budget(curve: Curve, goal: Goal, largest: int) -> int:
     """The budget to try next: one already tried, or 0, once the search is over."""
     enough = _first_reaching(curve, goal)
     if enough is None:

@@ -25,7 +25,7 @@ class Cell(NamedTuple):
 
     @property
     def key(self) -> tuple[str, str | None, int]:
-        return self.scenario.where, self.entrant and self.entrant.label, self.k
+        return self.scenario.where, self.entrant.label if self.entrant else None, self.k
 
     def optimum(self) -> "Cell":
         return Cell(self.scenario, None, 0, self.trials)

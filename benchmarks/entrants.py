@@ -117,7 +117,7 @@ def _named(text: str, samples: int) -> Entrant:
     if is_builtin(target):
         for option in options:
             one_of(f"option of {target}", option, inspect.signature(find(target)).parameters)
-        recipe = [target, dict(options), samples if _follows_plan(target) else None]
+        recipe: object = [target, dict(options), samples if _follows_plan(target) else None]
         if str(options.get("plan")).endswith(".json"):
             opened.add(options["plan"])
             options["plan"] = load_plan(options["plan"])

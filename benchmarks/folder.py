@@ -51,20 +51,18 @@ def claim(folder: Path, run: dict[str, Any], overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder for results")
     found = [folder / name for name in OUTPUTS if (folder / name).exists()]
-    for leftover in [
-        *folder.glob(f".*{PARTIAL_SUFFIX}"),
-        *folder.glob(f"cells/.*{PARTIAL_SUFFIX}"),
-    ]:
-        leftover.unlink(missing_ok=True)
+    for place in (folder, folder / "cells"):
+        for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
+            leftover.unlink(missing_ok=True)
     if not overwrite and (found or (folder / "run.json").exists()):
         try:
             old = read_run(folder)
         except InputError:
             old = {}
         if old.get("arguments") != run["arguments"]:
+            how = _difference(old.get("arguments"), run["arguments"])
             raise InputError(
-                f"{folder} holds other results{_difference(old.get('arguments'), run['arguments'])}:"
-                " choose another --out, or pass --overwrite"
+                f"{folder} holds other results{how}: choose another --out, or pass --overwrite"
             )
         if run["content"] is not None and old.get("content") == run["content"]:
             return
@@ -95,9 +93,9 @@ def _difference(old: Any, new: dict[str, Any]) -> str:
 
 def save_cell(folder: Path, key: str, outcome: Outcome) -> None:
     (folder / "cells").mkdir(exist_ok=True)
-    with replacing(folder / "cells" / f"{key}.npz", durable=False) as partial:
-        with partial.open("wb") as file:
-            np.savez(file, version=CELL_VERSION, **outcome._asdict())
+    path = folder / "cells" / f"{key}.npz"
+    with replacing(path, durable=False) as partial, partial.open("wb") as file:
+        np.savez(file, version=CELL_VERSION, **outcome._asdict())
 
 
 def load_cell(folder: Path, key: str) -> Outcome | None:

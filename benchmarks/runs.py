@@ -175,9 +175,8 @@ class Run(ExitStack):
         policy = "optimum" if cell.entrant is None else self._fingerprints[cell.entrant.label]
         if self.folder is None or policy is None:
             return None
-        return self.folder, digest(
-            code_digest(), cell.scenario.identity, policy, cell.k, cell.trials
-        )[:32]
+        key = digest(code_digest(), cell.scenario.identity, policy, cell.k, cell.trials)
+        return self.folder, key[:32]
 
     def _check_users_policies(self, cells: Sequence[Cell]) -> None:
         """Once each, on the first instance where it has a choice, at its smallest budget."""

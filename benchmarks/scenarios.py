@@ -124,7 +124,7 @@ def named_items(items: Any, single: tuple[type, ...]) -> list[tuple[str | None, 
     """One item, several, or a dict of them, as (name or None, item) pairs."""
     if isinstance(items, dict):
         return [(str(name), item) for name, item in items.items()]
-    if isinstance(items, single) or isinstance(items, type) or not hasattr(items, "__iter__"):
+    if isinstance(items, (*single, type)) or not hasattr(items, "__iter__"):
         return [(None, items)]
     return [(None, item) for item in items]
 

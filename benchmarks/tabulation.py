@@ -50,15 +50,8 @@ def tabulate(rows: list[Row]) -> dict[str, pd.DataFrame]:
         totals = row.totals()
         value, _, count = score = ratio(totals["matched"], totals["optimum"])
         means = (column.mean() for column in totals.values())
-        about = (
-            row.entrant.information,
-            count,
-            value,
-            *score.interval,
-            *means,
-            row.scenarios[0].synthetic,
-        )
-        summary.append((*row.cell.values(), *about))
+        about = row.entrant.information, count, value, *score.interval, *means
+        summary.append((*row.cell.values(), *about, row.scenarios[0].synthetic))
         trials.append(row.cell | {"trial": np.arange(count)} | totals)
     tables = {"summary": pd.DataFrame(summary, columns=_SUMMARY), "trials": stacked(trials)}
     for name, blocks in (("types", _per_type(rows)), ("resources", _per_resource(rows))):
@@ -96,10 +89,8 @@ def _per_resource(rows: list[Row]) -> Iterator[Columns]:
         scenario, outcome = row.scenarios[0], row.outcomes[0]
         if isinstance(scenario, GraphScenario) and len(outcome.used) <= MOST_NAMED:
             order = np.argsort(scenario.instance.original_ids)
-            names, shares = (
-                _names(scenario.instance.resource_names),
-                outcome.used / len(outcome.matched),
-            )
+            names = _names(scenario.instance.resource_names)
+            shares = outcome.used / len(outcome.matched)
             yield row.cell | {"resource": names[order], "matched_share": shares[order]}
 
 

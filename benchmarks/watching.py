@@ -55,8 +55,9 @@ def _system_folders() -> tuple[str, ...]:
 @cache
 def _install_hook() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if _watchers and event == "open" and not isinstance(arguments[0], int):
-            if not arguments[2] & (os.O_WRONLY | os.O_RDWR):
-                _watchers[-1].add(os.fsdecode(arguments[0]))
+        if _watchers and event == "open":
+            path, _, flags = arguments
+            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
+                _watchers[-1].add(os.fsdecode(path))
 
     sys.addaudithook(hook)

@@ -103,10 +103,8 @@ class CompiledPolicy(ABC):
         if arrivals.size and not 0 <= arrivals.min() <= arrivals.max() < n_types:
             raise InputError(f"arrival types must be in the range 0..{n_types - 1}")
         picks = np.full((*arrivals.shape, self.width), NO_PICK, dtype=np.int32)
-        arrivals, keys = (
-            np.require(arrivals, None, "CW"),
-            rng.bit_generator.random_raw(len(arrivals)),
-        )
+        arrivals = np.require(arrivals, requirements=["C", "W"])
+        keys = rng.bit_generator.random_raw(len(arrivals))
         streams = branch(keys, range(arrivals.shape[1]))
         if self.information == "local":  # with no memory, many episodes are as one long run
             self._start(keys)

@@ -168,7 +168,7 @@ class Instance:
         attribute if they have one, and `n_requests` to the graph's attribute of that name.
         """
         if types is None:
-            types = (node for node, side in graph.nodes(data="bipartite") if side == 0)
+            types = (node for node in graph if graph.nodes[node].get("bipartite") == 0)
         rows = {node: row for row, node in enumerate(types)}
         if not rows or not all(node in graph for node in rows):
             raise InputError("mark the types with bipartite=0, or pass types=, a list of nodes")

@@ -131,7 +131,7 @@ def draw_pivotal(ends: Counts, borders: Ids, stream: Stream, out: Ids) -> int:
     """
     size, previous = ends[-1] // _ONE if len(ends) else 0, -1
     for unit in range(size):
-        start, border = unit * _ONE, np.int64(borders[unit])
+        start, border = unit * _ONE, int(np.int64(borders[unit]))
         before = start - ends[border - 1] if border else 0
         after = ends[border] - start if before else 0
         point = start + after + below(stream, _ONE - after)

@@ -100,9 +100,8 @@ def _match_reported(
         out.sizes[episode] = match(reported, enlist_rows(length, work), work)
         for request in range(length):
             out.unmet[arrivals[episode, request]] += work.spare[request]
-            for resource in reported.indices[
-                reported.indptr[request] : reported.indptr[request + 1]
-            ]:
+            start, end = reported.indptr[request], reported.indptr[request + 1]
+            for resource in reported.indices[start:end]:
                 out.used[resource] += work.owner[resource] == request
 
 

@@ -30,7 +30,7 @@ class JailletLu(OneEdge):
         units = copy_flow(instance, self._copies, 3, 2)
         flows = [Counter(instance.indices[row[row >= 0]].tolist()) for row in units]
         break_cycles(flows)
-        types = np.repeat(np.arange(instance.n_types), np.diff(self._copies))
+        types = np.repeat(np.arange(instance.n_types), np.diff(self._copies)).tolist()
         self._slots = np.full(units.shape, NO_PICK, dtype=np.int32)
         for slots, flow, request_type in zip(self._slots, flows, types, strict=True):
             resources = list(flow.elements())

@@ -1,4 +1,4 @@
-"""Online rules that take the free neighbour which comes first in some order. O(degree) a request."""
+"""Online rules that take the free neighbour that is first in some order. O(degree) a request."""
 
 import numpy as np
 

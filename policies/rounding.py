@@ -46,9 +46,17 @@ def new_rounding(feasible: Plan, stream: Stream) -> Rounding:
 
     def starting_from(edges: NDArray[np.integer], flows: Ids, stages: int) -> Rounding:
         size = len(edges)
-        shapes = (stages, size + 1), (stages, size + 1), stages, 2 * size + 2, 2 * size + 2
-        dtypes = np.uint32, np.int32, np.int32, np.uint32, np.int32
-        work = Rounding(*ends, *map(np.zeros, shapes, dtypes), waiting, stream, int(stream[0] >> 8))
+        work = Rounding(
+            *ends,
+            edges=np.zeros((stages, size + 1), dtype=np.uint32),
+            flows=np.zeros((stages, size + 1), dtype=np.int32),
+            sizes=np.zeros(stages, dtype=np.int32),
+            odd=np.zeros(2 * size + 2, dtype=np.uint32),
+            mate=np.zeros(2 * size + 2, dtype=np.int32),
+            waiting=waiting,
+            coins=stream,
+            key=int(stream[0] >> 8),
+        )
         work.edges[0, :size], work.flows[0, :size], work.sizes[0] = edges, flows, size
         return work
 
@@ -113,7 +121,7 @@ def _pair_at_resources(work: Rounding, edges: Places, padding: int, n_odd: int) 
         if work.odd[place] != padding:
             resource = work.resources[edges[work.odd[place]]]
             other = work.mate[place] = work.waiting[resource]
-            work.mate[min(np.uint32(other), spare)] = place  # _NONE lands on the spare place
+            work.mate[min(int(np.uint32(other)), spare)] = place  # _NONE lands on the spare place
             work.waiting[resource] = place | ~(other >> 31)  # _NONE if it has found a mate
     for resource in range(len(work.waiting)):
         work.waiting[resource] = _NONE

@@ -68,6 +68,5 @@ def _by_overdue_weight(run: Run, x: Floats, loads: Floats, weights: Floats, comp
 def _from_top_half(run: Run, x: Floats, complete: bool) -> None:
     for i in range(len(run.arrivals)):
         start, resources = neighbors_of(run, i)
-        commit(
-            run, i, free_covering(run, resources, x[start:], uniform(run.streams[i:]) / 2), complete
-        )
+        point = uniform(run.streams[i:]) / 2
+        commit(run, i, free_covering(run, resources, x[start:], point), complete)

@@ -55,7 +55,7 @@ def test_proposition_2_3_and_the_plans_values(name):
     optima, lp = Scorer(instance).optimum(arrivals_of(instance, 1000)), lp_plan(instance).value
     assert (1 - 1 / math.e) * lp <= optima.mean() <= lp + margin(optima)
     assert spread_plan(instance).value >= 0.99 * lp
-    # Dividing by a type's arrivals, not by their expectation, adds noise of order 1 / sqrt(samples).
+    # Dividing by a type's arrivals, not their expectation, adds noise of order 1 / sqrt(samples).
     tolerance = 2 * margin(optima) + np.sqrt(instance.n_requests / 1000)
     assert monte_carlo_plan(instance, 1000, 0).value == pytest.approx(optima.mean(), abs=tolerance)
 

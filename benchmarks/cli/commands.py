@@ -33,11 +33,8 @@ _DAY = ("start", "end", "replay", "prior")
 def reproduce(arguments: Namespace) -> None:
     arguments.demo = not (arguments.trips or arguments.download)
     trips, zones, files = _taxi_day(arguments)
-    _run(
-        partial(reproduction.reproduce, Day(trips, zones, **_given(arguments, *_DAY))),
-        arguments,
-        files,
-    )
+    day = Day(trips, zones, **_given(arguments, *_DAY))
+    _run(partial(reproduction.reproduce, day), arguments, files)
 
 
 def adversarial(arguments: Namespace) -> None:

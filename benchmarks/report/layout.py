@@ -28,11 +28,8 @@ def title_of(rows: pd.DataFrame) -> str:
 def by_instance(tables: Tables) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each instance's rows of the summary, by information level, then policy, then budget."""
     for name, rows in tables["summary"].groupby("instance", sort=False):
-        keys = {
-            "level": rows["information"].map(LEVELS.index),
-            "place": rows["policy"].factorize()[0],
-        }
-        yield str(name), rows.assign(**keys).sort_values(["level", "place", "k"])
+        level, place = rows["information"].map(LEVELS.index), rows["policy"].factorize()[0]
+        yield str(name), rows.assign(level=level, place=place).sort_values(["level", "place", "k"])
 
 
 def part_of(tables: Tables, table: str, instance: str) -> pd.DataFrame | None:
@@ -82,9 +79,8 @@ def ratio_table(tables: Tables, rows: pd.DataFrame) -> Text:
         text["ours - paper"] = [percent(gap, "+") for gap in rows["ratio"] - rows["published"]]
     if (bounds := part_of(tables, "inspect", name)) is not None:
         for column in ("heavy_share", "guarantee", "ceiling"):
-            text[f"{column.replace('_', ' ')} %"] = list(
-                map(percent, bounds.loc[rows.index, column])
-            )
+            shares = bounds.loc[rows.index, column]
+            text[f"{column.replace('_', ' ')} %"] = list(map(percent, shares))
     return text
 
 

@@ -56,7 +56,8 @@ def _page(
 ) -> Iterator[str]:
     yield '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">'
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    yield f'<title>matchenv report</title>\n<link rel="icon" href="data:,">\n<style>{_asset("css")}</style>'
+    yield '<title>matchenv report</title>\n<link rel="icon" href="data:,">'
+    yield f"<style>{_asset('css')}</style>"
     yield "<main>\n<h1>Stochastic matching under a local budget</h1>"
     yield (
         "<p>A ratio is the mean matching on the reported edges over the mean offline optimum. All "
@@ -69,7 +70,8 @@ def _page(
         f'<option value="{place}"{" selected" * (policy == baseline)}>{escape(printable(policy))}'
         for place, policy in enumerate(policies)
     )
-    yield f'<p><label>Differences against <select id="baseline">{"".join(options)}</select></label></p>'
+    yield '<p><label>Differences against <select id="baseline">'
+    yield f"{''.join(options)}</select></label></p>"
     cells = trials_by_cell(results.trials)
     gaps = [_gaps(paired_differences(cells, policy)) for policy in policies]
     for name, rows in layout.by_instance(results.tables):
@@ -84,7 +86,8 @@ def _page(
         yield "</section>"
     for name, image in figures.items():
         source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
-        yield f'<section>\n<h2>{_FIGURES[name]}</h2>\n<img alt="{_FIGURES[name]}" src="{source}">\n</section>'
+        yield f"<section>\n<h2>{_FIGURES[name]}</h2>"
+        yield f'<img alt="{_FIGURES[name]}" src="{source}">\n</section>'
     record = escape(json.dumps(results.run, indent=1, ensure_ascii=False))
     yield f"<details><summary>How this was run</summary><pre>{record}</pre></details>"
     yield f"</main>\n<script>{_asset('js')}</script>\n</html>\n"

@@ -40,8 +40,8 @@ def demo_city(seed: int = 0) -> tuple[Trips, Zones]:
         density = sum(
             _bell(np.linalg.norm(centres - (x, y), axis=1), 0, width) for x, y, width in spots
         )
-        weights: Floats = (density + 0.03) * rng.lognormal(0, 0.4, len(ids))
-        return weights / weights.sum()
+        weights = (density + 0.03) * rng.lognormal(0, 0.4, len(ids))
+        return np.asarray(weights / weights.sum())
 
     downtown, suburbs = district((0.5, 0, 1.6)), district((-2.5, 2, 1.4), (2, -3, 1.4), (-2, -2, 1))
     hours = np.linspace(-1, 24, 25 * 3600, endpoint=False)

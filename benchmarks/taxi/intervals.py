@@ -61,9 +61,8 @@ class Interval:
         else:
             for trial in range(trials):
                 cars, riders = (rng.choice(z, len(self.cars)) for z in (self.cars, self.riders))
-                yield Round(
-                    self.market(np.sort(cars) if self.keep_labels else cars), riders[None], trial
-                )
+                instance = self.market(np.sort(cars) if self.keep_labels else cars)
+                yield Round(instance, riders[None], trial)
 
     def market(self, cars: Ids) -> Instance:
         demand = np.bincount(self.prior, minlength=len(self.type_names)) / len(self.prior)
@@ -83,7 +82,7 @@ def day_intervals(
     seed: int,
     keep_labels: bool,
 ) -> list[Interval]:
-    """The intervals from `span[0]` up to, but not including, `span[1]`. Trips must be on the map."""
+    """The intervals that start from `span[0]` and before `span[1]`. Trips must be on the map."""
     one_of("prior", prior, PRIORS)
     start, end = map(_minutes, span)
     minutes = [minute for minute in range(0, _DAY, _EVERY) if start <= minute < end]
@@ -98,10 +97,8 @@ def day_intervals(
         return positions, (events.times[part] - begin).astype(np.int64)
 
     def interval(now: np.datetime64) -> Interval:
-        cars, (riders, seconds) = (
-            window(trips.dropoffs, now - _WINDOW)[0],
-            window(trips.pickups, now),
-        )
+        cars, _ = window(trips.dropoffs, now - _WINDOW)
+        riders, seconds = window(trips.pickups, now)
         known = riders if prior == "current" else window(trips.pickups, now - _WINDOW)[0]
         if not len(known):  # with no demand to go by, expect it where the cars are, or anywhere
             known = cars if len(cars) else np.arange(len(names), dtype=np.int32)

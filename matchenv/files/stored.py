@@ -28,9 +28,8 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 def load_plan(path: PathLike) -> Plan:
     path = as_path(path)
     with blaming(path):
-        if (kind := kind_of(path)) != "JSON file" or not isinstance(
-            record := read_json(path), dict
-        ):
+        kind = kind_of(path)
+        if kind != "JSON file" or not isinstance(record := read_json(path), dict):
             raise InputError(f"a {kind} that is not a saved plan")
         check_format(record, FORMAT, VERSION)
         if missing := {"instance", "weights"} - record.keys():

@@ -77,7 +77,7 @@ class SB3Policy(BatchedPolicy):
         actions, dropped = self._stack.decode(chosen)
         # The model's D may be wider than the environment's: what lies beyond is padding or "none".
         self.dropped = dropped + ((actions >= none) & (actions < self._width)).sum(axis=1)
-        return np.where(actions < min(none, self._width), actions, none)
+        return np.asarray(np.where(actions < min(none, self._width), actions, none))
 
 
 def _layout(space: gym.Space[Any]) -> Any:

@@ -81,6 +81,6 @@ class SB3VecEnv(VecEnv):
 
 
 def _row(batch: Any, copy: int) -> Any:
-    return (
-        {key: part[copy] for key, part in batch.items()} if isinstance(batch, dict) else batch[copy]
-    )
+    if isinstance(batch, dict):
+        return {key: part[copy] for key, part in batch.items()}
+    return batch[copy]

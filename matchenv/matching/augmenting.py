@@ -61,7 +61,7 @@ def _search(
             owner = np.uint32(work.owner[np.uint32(column)])
             if level[owner] < stamp:
                 level[owner], work.path[owner], work.cursor[owner] = stamp, row, column
-                if _take_free(graph, np.int64(owner), work):
+                if _take_free(graph, int(np.int64(owner)), work):
                     return True, cost
                 queue[tail] = owner
                 tail += 1

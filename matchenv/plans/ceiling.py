@@ -94,16 +94,11 @@ def _soft_choice(reported: float, matched: float, temperature: float) -> tuple[f
     """A smooth maximum over an edge's three states, with its chances x and pi."""
     top = max(0.0, reported, matched)
     idle = _boltzmann(-top / temperature)
-    only, both = (
-        _boltzmann((reported - top) / temperature),
-        _boltzmann((matched - top) / temperature),
-    )
+    only = _boltzmann((reported - top) / temperature)
+    both = _boltzmann((matched - top) / temperature)
     total = idle + only + both
-    return (
-        top + (temperature * math.log(total) if total > 1 else 0),
-        both / total,
-        (only + both) / total,
-    )
+    smoothed = top + (temperature * math.log(total) if total > 1 else 0)
+    return smoothed, both / total, (only + both) / total
 
 
 @inner

@@ -92,7 +92,7 @@ class Plan:
         return float(self.instance.rates @ self._type_totals)
 
     def inclusion_probabilities(self, k: int, fill: bool = True) -> Floats:
-        """For each edge, the chance that VarOpt reports it: `varopt_probabilities`, type by type."""
+        """Each edge's chance of being reported: `varopt_probabilities`, type by type."""
         indptr, weights = self.instance._graph.indptr, self.edge_weights
         return inclusion_probabilities(indptr, weights, checked_budget(k), bool(fill))
 

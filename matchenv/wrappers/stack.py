@@ -74,9 +74,9 @@ class Stack:
 
 
 def _encode(layer: Any, row: Observation, instance: Instance) -> Any:
-    return (
-        layer.encode(row, instance) if isinstance(layer, ArrayWrapper) else layer.observation(row)
-    )
+    if isinstance(layer, ArrayWrapper):
+        return layer.encode(row, instance)
+    return layer.observation(row)
 
 
 def _rows(space: gym.Space[Any], batch: Any) -> Iterable[Any]:
@@ -84,4 +84,5 @@ def _rows(space: gym.Space[Any], batch: Any) -> Iterable[Any]:
 
 
 def _stacked(space: gym.Space[Any], rows: list[Any]) -> Any:
-    return concatenate(space, rows, create_empty_array(space, len(rows)))
+    blank: Any = create_empty_array(space, len(rows))
+    return concatenate(space, rows, blank)
