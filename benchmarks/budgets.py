@@ -40,7 +40,7 @@ def smallest_budget(
     `safe_k` is the smallest with 95% confidence. Either is empty if no budget will do, and the
     ratio is then the largest budget's.
     """
-    target, chosen = real_number("the target", target, most=1), Settings(seed=seed, **settings)
+    target, chosen = real_number("the target", target, most=1), Settings.of(settings, seed=seed)
     starts = graph_cells(instance, policies, 1, trials, chosen)
     goals: list[Goal] = [
         lambda score: score.value >= target,

@@ -20,7 +20,8 @@ from matchenv.registry import find, is_builtin, make_policy, policy_names
 
 from .identity import digest, file_digest
 from .scenarios import named_items, unused_name
-from .watching import files_opened, modules_beside, users_files
+from .shipping import packed
+from .watching import files_opened, is_edited, modules_beside, users_files
 
 
 @dataclass
@@ -124,6 +125,7 @@ def _named(text: str, samples: int) -> Entrant:
         defaults = {"samples": samples} if _follows_plan(target) else {}
         entrant = _entrant(text, make_policy(target, **defaults | options), recipe)
         return replace(entrant, opened=opened)
+    loaded = dict(sys.modules)
     with files_opened(opened):
         source = find(target)
         policy = _made(text, source, **options)
@@ -135,7 +137,9 @@ def _named(text: str, samples: int) -> Entrant:
     modules = modules_beside(path)
     opened.update(str(module.__file__) for module in modules)
     label = join_options(f"{path.name if is_file else place}:{attribute}", options)
-    recipe = [attribute, repr(options), file_digest(path)] if path.is_file() else None
+    is_stale = any(loaded.get(each.__name__) is each and is_edited(each) for each in modules)
+    is_known = path.is_file() and not is_stale
+    recipe = [attribute, repr(options), file_digest(path)] if is_known else None
     return replace(_entrant(label, policy, recipe, modules), opened=opened)
 
 
@@ -149,18 +153,7 @@ def _made(label: str, source: Any, /, **options: Any) -> Policy:
 
 
 def _entrant(label: str, policy: Policy, recipe: object, modules: Sequence[Any] = ()) -> Entrant:
-    """`modules` are pickled by value, which is how a user's file reaches the workers."""
-    by_value = {module.__name__: module for module in modules if module.__name__ in sys.modules}
-    for module in by_value.values():
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        pickled = cloudpickle.dumps(policy)
-        cloudpickle.loads(pickled)
-    except Exception:
-        pickled = None
-    finally:
-        for module in by_value.values():
-            cloudpickle.unregister_pickle_by_value(module)
+    pickled = packed(policy, [module for module in modules if module.__name__ in sys.modules])
     is_builtin = type(policy).__module__.startswith("matchenv.policies.")
     live = policy if pickled is None else None
     one_edge = budget_of(policy, 2) == 1

@@ -33,7 +33,7 @@ OUTPUTS = (
 def read_run(folder: Path) -> dict[str, Any]:
     with blaming(folder / "run.json"):
         run = read_json(folder / "run.json")
-        check_format(run if isinstance(run, dict) else {}, RUN_FORMAT, RUN_VERSION)
+        check_format(run, RUN_FORMAT, RUN_VERSION)
         return dict(run)
 
 

@@ -31,7 +31,7 @@ def inspect_instance(
     plan that it used, whose `heavy_share` is given too. Both are shares of the estimated
     optimum, and the ceiling is at most 1.
     """
-    chosen = Settings(seed=seed, **settings)
+    chosen = Settings.of(settings, seed=seed)
     cells = graph_cells(instance, policies, k, trials, chosen)
     with Run(cells, chosen, command="inspect") as run:
         run.measure(cells)

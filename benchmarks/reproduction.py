@@ -15,7 +15,7 @@ def reproduce(
     day: Day, policies: Any = None, k: Budgets = BUDGETS, trials: int | None = None, **settings: Any
 ) -> Results:
     """Without `policies` and `trials`, each suite has its own."""
-    chosen = Settings(**settings)
+    chosen = Settings.of(settings)
     entrants = enter(policies or TABLE_1_POLICIES, chosen.samples, chosen.plans)
     on_taxis = [e for e in entrants if policies or e.label.partition(":")[0] in TAXI_POLICIES]
     graphs = graph_scenarios(TABLE_1_GRAPHS, chosen.seed, chosen.keep_labels)

@@ -12,11 +12,15 @@ from matchenv.errors import InputError, one_of
 from matchenv.files.atomic import replacing
 from matchenv.files.json_text import read_json
 from matchenv.files.text import PathLike, as_path, blaming
+from matchenv.files.versions import check_format
 
 from .folder import TABLES, claim, read_run, write_json
 from .statistics import ratio
 
 CELL = ["instance", "policy", "k"]
+MAP_FORMAT, MAP_VERSION = "matchenv-map", 1
+_NUMBERS = ("bool", "float64", "int64", "Int64")
+_CONVERTERS: dict[str, Any] = {"text": str, "float64": lambda cell: float(cell or "nan")}
 _NAMES = ("instance", "policy", "type", "resource")
 _FORMULA = re.compile(r"'|\s*[=+\-@]|[\t\r]")
 
@@ -70,11 +74,10 @@ class Results:
             with replacing(folder / f"{name}.csv") as partial:
                 table.assign(**text).to_csv(partial, index=False, errors="backslashreplace")
         if self.outlines:
-            write_json(
-                {"format": "matchenv-map", "version": 1, "zones": self.outlines},
-                folder / "map.json",
-            )
-        write_json(self.run | {"tables": list(self.tables)}, folder / "run.json")
+            record = {"format": MAP_FORMAT, "version": MAP_VERSION, "zones": self.outlines}
+            write_json(record, folder / "map.json")
+        layouts = {name: _layout(table) for name, table in self.tables.items()}
+        write_json(self.run | {"tables": layouts}, folder / "run.json")
 
     def __str__(self) -> str:
         from .report.text import format_results
@@ -90,12 +93,16 @@ def load_results(folder: PathLike) -> Results:
     run = read_run(folder)
     if "tables" not in run:
         raise InputError(f"the run in {folder} has not finished: repeat its command to resume it")
-    names = [one_of("table", name, TABLES) for name in run.pop("tables")]
-    outlines = {}
+    layouts, tables, outlines = run.pop("tables"), {}, {}
+    if not isinstance(layouts, dict) or not {"summary", "trials"} <= layouts.keys():
+        raise InputError(f"{folder / 'run.json'}: damaged: it does not list the tables")
+    for name, layout in layouts.items():
+        tables[name] = _read_table(folder / f"{one_of('table', name, TABLES)}.csv", layout)
     if (folder / "map.json").exists():
         with blaming(folder / "map.json"):
-            outlines = read_json(folder / "map.json")["zones"]
-    return Results({name: _read_table(folder / f"{name}.csv") for name in names}, run, outlines)
+            check_format(record := read_json(folder / "map.json"), MAP_FORMAT, MAP_VERSION)
+            outlines = record.get("zones", {})
+    return Results(tables, run, outlines)
 
 
 def trials_by_cell(trials: pd.DataFrame) -> dict[Any, Any]:
@@ -122,16 +129,27 @@ def _as_text(names: "pd.Series[Any]") -> "pd.Series[Any]":
     return names.map(escaped)
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _layout(table: pd.DataFrame) -> dict[str, Any]:
+    """What `run.json` says of a table, so that it is read as written and damage shows."""
+    kinds = {str(c): str(kind) for c, kind in table.dtypes.items()}
+    columns = {c: kind if kind in _NUMBERS else "text" for c, kind in kinds.items()}
+    return {"rows": len(table), "columns": columns}
+
+
+def _read_table(path: Path, layout: Any) -> pd.DataFrame:
     with blaming(path):
         try:
+            rows, columns = layout["rows"], dict(layout["columns"])
+            exact = {c: _CONVERTERS[kind] for c, kind in columns.items() if kind in _CONVERTERS}
+            others = {c: kind for c, kind in columns.items() if c not in exact}
+            blanks = {c: [""] for c in others}
             table = pd.read_csv(
-                path, converters=dict.fromkeys(_NAMES, str), float_precision="round_trip"
+                path, dtype=others, converters=exact, na_values=blanks, keep_default_na=False
             )
-        except ValueError as error:
-            raise InputError(f"damaged: {error}") from None
-        if missing := [column for column in ("instance", "k") if column not in table]:
-            raise InputError(f"damaged: it has no column {missing[0]!r}")
-    if "safe_k" in table:  # whole numbers, some missing
-        table = table.astype({"k": "Int64", "safe_k": "Int64"})
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"damaged, or not as run.json describes it: {error}") from None
+        if missing := [column for column in columns if column not in table]:
+            raise InputError(f"it has no column {missing[0]!r}: was it saved by another program?")
+        if len(table) != rows:
+            raise InputError(f"it has {len(table):,} rows, but the run wrote {rows}")
     return table.assign(**{c: table[c].str.removeprefix("'") for c in _NAMES if c in table})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import platform
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any
 from tqdm.auto import tqdm
 
 import matchenv
-from matchenv.errors import InputError, PolicyError, whole_number
+from matchenv.errors import InputError, PolicyError, one_of, whole_number
 from matchenv.files.atomic import replacing
 from matchenv.files.text import PathLike, as_path
 from matchenv.limits import MAX_REPEATS
@@ -46,6 +46,7 @@ class Settings:
         out: A folder for the results. Each cell is saved as it ends, and a repeated call resumes.
         overwrite: Replace other results in `out`, instead of refusing.
         progress: Show a progress bar. Default: if standard error is a terminal.
+        baseline: The policy that the report's differences are first shown against.
         inputs: Hashes of the files behind the run, by name, for `run.json`.
     """
 
@@ -59,6 +60,7 @@ class Settings:
     out: PathLike | None = None
     overwrite: bool = False
     progress: bool | None = None
+    baseline: str | None = None
     inputs: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -68,6 +70,13 @@ class Settings:
         self.plans = [self.plans] if isinstance(self.plans, str) else self.plans
         if self.executor is not None and self.workers > 1:
             raise InputError("give either workers or a scheduler, not both")
+
+    @classmethod
+    def of(cls, settings: dict[str, Any], **more: Any) -> Settings:
+        """From keyword arguments, with the near matches of one that is misspelt."""
+        for name in settings:
+            one_of("argument", name, [each.name for each in fields(cls)])
+        return cls(**settings, **more)
 
 
 class RunFailed(PolicyError):
@@ -93,6 +102,8 @@ class Run(ExitStack):
         self._entrants = {cell.entrant.label: cell.entrant for cell in cells if cell.entrant}
         self._done: dict[object, tuple[Cell, Outcome | Failure]] = {}
         self._executor: InProcess | Remote | None = None
+        if settings.baseline is not None:
+            one_of("baseline", settings.baseline, self._entrants)
         if settings.check:
             self._check_users_policies(cells)
         self._fingerprints = {label: e.fingerprint() for label, e in self._entrants.items()}
@@ -209,6 +220,7 @@ class Run(ExitStack):
                 **arguments,
             },
             "seed": settings.seed,
+            "baseline": settings.baseline,
             "packages": package_versions(),
             "inputs": {"instances": instances, "files": settings.inputs | policy_files},
             "content": digest(code_digest(), instances, self._fingerprints) if is_known else None,

@@ -36,7 +36,7 @@ def compare(
         policies: Anything that `make_policy` takes; a list of those; or a dict of them by label.
         k: One budget or several. A one-edge rule runs once, at k = 1.
         settings: `samples`, `plans`, `keep_labels`, `check`, `workers`, `executor`, `out`,
-            `overwrite` and `progress`: see `runs.Settings`.
+            `overwrite`, `progress` and `baseline`: see `runs.Settings`.
 
     Raises:
         RunFailed: A policy raised. The other cells are finished and saved first.
@@ -45,7 +45,7 @@ def compare(
     >>> results.summary[["policy", "k", "ratio"]].values.tolist()
     [['random', 100, 1.0], ['kvv', 1, 1.0]]
     """
-    chosen = Settings(seed=seed, **settings)
+    chosen = Settings.of(settings, seed=seed)
     with Run(cells := graph_cells(instances, policies, k, trials, chosen), chosen) as run:
         run.measure(cells)
         return run.finish(run.results())
@@ -59,7 +59,7 @@ def adversarial(
     **settings: Any,
 ) -> Results:
     """`compare` on Table 1's four synthetic graphs, with the paper's figures as `published`."""
-    chosen = Settings(seed=seed, **settings)
+    chosen = Settings.of(settings, seed=seed)
     with Run(cells := graph_cells(TABLE_1_GRAPHS, policies, k, trials, chosen), chosen) as run:
         run.measure(cells)
         return run.finish(beside_the_paper(run.results()))

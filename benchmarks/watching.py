@@ -3,6 +3,7 @@
 import os
 import sys
 import sysconfig
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,6 +14,7 @@ from typing import Any
 from .identity import own_files
 
 _watchers: list[set[str]] = []
+_STARTED = time.time()
 
 
 @contextmanager
@@ -40,6 +42,12 @@ def modules_beside(source: Path) -> list[ModuleType]:
     )
     folder = f"{source.parent}{os.sep}"
     return [m for m, name in files if str(name).startswith(folder) and _is_users(Path(str(name)))]
+
+
+def is_edited(module: ModuleType) -> bool:
+    """Whether its file has changed while this process ran, so that the two may disagree."""
+    path = Path(str(module.__file__))
+    return not path.is_file() or path.stat().st_mtime > _STARTED
 
 
 def _is_users(path: Path) -> bool:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .errors import InputError, one_of, real_number, whole_number
-from .instance import Instance, Seed
+from .instance import Instance
 from .limits import MAX_EDGES, MAX_VERTICES
+from .streams import Seed, seeded
 
 _Edges = tuple[NDArray[Any], NDArray[Any]]
 
@@ -105,7 +106,7 @@ def _erdos_renyi(n: int, degree: float = 8, seed: Seed = 0) -> Instance:
     """Each pair is an edge with probability degree / n."""
     chance = min(1.0, real_number("degree", degree) / n)
     _check_size(chance * n * n)
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed)
     pairs = rng.choice(n * n, rng.binomial(n * n, chance), replace=False, shuffle=False)
     return _square(n, (pairs // n, pairs % n))
 
@@ -114,7 +115,7 @@ def _subsets(n_rows: int, n_columns: int, degree: int, seed: Seed) -> sparse.csr
     """For each row, `degree` different columns at random, by Floyd's algorithm."""
     degree = min(whole_number("degree", degree), n_columns)
     _check_size(n_rows * degree)
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed)
     chosen = np.empty((n_rows, degree), dtype=np.int32)
     for i, top in enumerate(range(n_columns - degree, n_columns)):
         draws = rng.integers(top + 1, size=n_rows, dtype=np.int32)
@@ -139,7 +140,7 @@ def _geometric(n: int, degree: float = 8, seed: Seed = 0) -> Instance:
     from scipy.spatial import KDTree
 
     _check_size(n * min(n, real_number("degree", degree)))
-    places = np.random.default_rng(seed).random((2, n, 2))
+    places = seeded(seed).random((2, n, 2))
     types, resources = (KDTree(points, boxsize=1) for points in places)
     radius = math.sqrt(degree / (math.pi * n))
     near = types.sparse_distance_matrix(resources, radius, output_type="ndarray")

@@ -16,11 +16,11 @@ from .arrays import checked_ids, checked_probabilities, read_only, sparse_patter
 from .compiling import Floats, Graph, Ids
 from .errors import InputError, whole_number
 from .limits import MAX_EDGES, MAX_VERTICES
+from .streams import Seed, seeded
 
 if TYPE_CHECKING:
     import networkx as nx
 
-Seed = int | np.random.Generator | None
 _Value = TypeVar("_Value")
 
 
@@ -213,7 +213,7 @@ class Instance:
 
     def shuffled(self, seed: Seed = None) -> Instance:
         """The same instance with its resource ids in random order. Names follow the resources."""
-        new_ids = np.random.default_rng(seed).permutation(self.n_resources).astype(np.int32)
+        new_ids = seeded(seed).permutation(self.n_resources).astype(np.int32)
         old_ids = np.argsort(new_ids)
         matrix = self.to_matrix()
         matrix = sparse.csr_array(

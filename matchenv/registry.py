@@ -1,14 +1,11 @@
 """Finding a policy from a string: a registered name, `FILE.py:OBJECT` or `MODULE:OBJECT`."""
 
-import hashlib
-import importlib
 import re
-import sys
-import types
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError, one_of
+from .loading import import_module, run_file
 from .options import join_options, split_options
 from .policy import Policy, as_policy
 
@@ -77,7 +74,7 @@ def find(target: str) -> Any:
         entry = _REGISTRY[one_of("policy", target, _REGISTRY)]
         return find(entry) if isinstance(entry, str) else entry
     place, _, attribute = target.rpartition(":")
-    module = _run_file(Path(place)) if place.endswith(".py") else _import(place)
+    module = run_file(Path(place)) if place.endswith(".py") else import_module(place)
     public = [name for name in vars(module) if name == attribute or not name.startswith("_")]
     if not hasattr(module, attribute):
         one_of(f"object in {place}", attribute, public)
@@ -86,28 +83,3 @@ def find(target: str) -> Any:
 
 def is_builtin(name: str) -> bool:
     return str(_REGISTRY.get(name)).startswith("matchenv.policies.")
-
-
-def _import(name: str) -> types.ModuleType:
-    try:
-        return importlib.import_module(name)
-    except Exception as error:
-        raise InputError(f"cannot import {name}: {type(error).__name__}: {error}") from error
-
-
-def _run_file(path: Path) -> types.ModuleType:
-    """Run a file as a module whose name shadows no other, able to import the files beside it."""
-    if not path.is_file():
-        raise InputError(f"{path}: no such policy file")
-    path = path.resolve()
-    module = types.ModuleType(f"_policy_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    try:
-        # From the source, never from bytecode, which can outlive an edit made within a second.
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    except Exception as error:
-        raise InputError(f"{path} failed to load: {type(error).__name__}: {error}") from error
-    return module

@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 from .arrays import checked_weights, read_only
 from .compiling import Counts, Floats, Ids, inner, kernel
 from .errors import whole_number
-from .instance import Seed
 from .limits import MAX_BUDGET
-from .streams import Stream, below, new_stream
+from .streams import Seed, Stream, below, new_stream, seeded
 
 _ONE = 1 << 40
 
@@ -42,7 +41,7 @@ def varopt_sample(weights: ArrayLike, k: int, rng: Seed = None, fill: bool = Tru
     probabilities = varopt_probabilities(weights, k, fill)
     indptr, sample = _one_row(probabilities), np.empty(min(k, len(probabilities)), dtype=np.int32)
     ends, borders = lay_out(indptr, probabilities, len(sample))
-    return sample[: draw_pivotal(ends, borders[0], new_stream(np.random.default_rng(rng)), sample)]
+    return sample[: draw_pivotal(ends, borders[0], new_stream(seeded(rng)), sample)]
 
 
 def _one_row(items: Floats) -> Ids:

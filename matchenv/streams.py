@@ -8,9 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiling import Ids, inner
+from .errors import InputError
 
+Seed = int | np.random.Generator | None
 Stream = NDArray[np.uint64]
 _STEP = 0x9E3779B97F4A7C15
+
+
+def seeded(seed: Seed) -> np.random.Generator:
+    """A user's seed as a generator. A generator is used as it is."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"a seed is a whole number from 0, or a generator: not {seed!r}") from None
 
 
 def draw_key(rng: np.random.Generator) -> int:

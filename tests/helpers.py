@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -13,6 +14,7 @@ from matchenv.arrivals import draw_arrivals
 from matchenv.rollout import play
 from matchenv.scoring import Scorer
 
+ROOT = Path(__file__).parent.parent
 ENV_ID = "matchenv:StochasticSparsify-v0"
 LEVELS = ("local", "type", "global")
 TABLE_1 = ("partitioned-block", "upper-triangular", "bahmani-kapralov", "tsm-tight")
@@ -61,6 +63,16 @@ def run_python(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
 
 
+def module_names():
+    """The source of each module, by the name under which it is imported."""
+    sources = {}
+    for folder in ("matchenv", "policies", "benchmarks"):
+        for path in sorted((ROOT / folder).rglob("*.py")):
+            name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("matchenv.")
+            sources[f"matchenv.{name}".removesuffix(".__init__")] = path.read_text("utf-8")
+    return sources
+
+
 @st.composite
 def instances(draw, most=8):
     """Small and awkward: empty neighbourhoods, zero probabilities, rates far from 1."""
@@ -69,3 +81,29 @@ def instances(draw, most=8):
     weights = draw(st.lists(st.integers(0, 5), min_size=len(rows), max_size=len(rows)).filter(any))
     n_requests = draw(st.integers(1, 2 * most))
     return Instance(rows, np.divide(weights, sum(weights)), n_requests, n_resources)
+
+
+POLICY_FILE = """
+import numpy as np
+
+
+def shuffled(observation, rng, k):
+    return rng.permutation(np.flatnonzero(observation["mask"]))[:k]
+
+
+class Unloaded:
+    information = "global"
+
+    def __init__(self, noise=0.1):
+        self.noise = noise
+
+    def prepare(self, instance, k, rng):
+        self.k = k
+
+    def reset(self, rng):
+        self.rng = rng
+
+    def act(self, observation):
+        load = observation["load"][observation["mask"]]
+        return np.argsort(load + self.noise * self.rng.random(len(load)))[: self.k]
+"""

@@ -148,3 +148,16 @@ def test_the_cache_folder(tmp_path, monkeypatch):
     monkeypatch.setattr("os.path.expanduser", lambda path: path)
     with pytest.raises(InputError, match="no home folder"):
         cache_folder()
+
+
+def test_the_command_fetches_the_papers_day_and_then_works_offline(server, cli):
+    times = pd.to_datetime(["2025-05-14 07:58", "2025-05-14 08:01"])
+    ends = {"pickup_datetime": times, "dropoff_datetime": times}
+    trips = pd.DataFrame(ends | {"PULocationID": 1, "DOLocationID": 1})
+    server.answers[MAY] = [(200, trips.to_parquet(), {})]
+    command = "taxi", "--download", "--policy", "kvv", "--trials", 2
+    status, output, errors = cli(*command)
+    assert status == 0 and "taxi-2025-05-14: 2 trials, offline optimum 1.00" in output
+    assert "may have republished" in errors
+    server.answers.clear(), server.asked.clear()
+    assert (cli(*command), server.asked) == ((0, output, ""), [])

@@ -7,8 +7,7 @@ import pytest
 import shapefile
 from hypothesis import given
 from hypothesis import strategies as st
-from matchenv.benchmarks.taxi import zone_files
-from matchenv.benchmarks.taxi.zones import read_zone_names, read_zones
+from matchenv.benchmarks.taxi import read_zone_names, read_zones, zone_files
 
 from matchenv.errors import InputError
 

@@ -23,10 +23,11 @@ from ..taxi.demo import demo_city
 from ..taxi.download import PAPER_DAY, download_day
 from ..taxi.experiment import Day, simulate_day
 from ..taxi.trips import Trips, read_trips
-from ..taxi.zones import Zones, read_zones
+from ..taxi.zone_reading import read_zones
+from ..taxi.zones import Zones
 
 _RUN = ("policies", "k", "trials", "seed", "samples", "plans", "keep_labels", "check", "target")
-_HOW = ("workers", "executor", "overwrite", "progress")
+_HOW = ("workers", "executor", "overwrite", "progress", "baseline")
 _DAY = ("start", "end", "replay", "prior")
 
 
@@ -87,19 +88,19 @@ def speed(arguments: Namespace) -> None:
 def _run(experiment: Callable[..., Results], arguments: Namespace, files: list[Path]) -> None:
     if str(Path.cwd()) not in sys.path:  # for MODULE:OBJECT, as `python -m` would have it
         sys.path.append(str(Path.cwd()))
-    what = {k: v for k, v in vars(arguments).items() if k not in (*_HOW, "baseline", "check")}
+    what = {k: v for k, v in vars(arguments).items() if k not in (*_HOW, "check")}
     folder = as_path(arguments.out or f"results/{arguments.command}-{digest(what)[:6]}")
     parts = (part for path in files for part in _parts(path))
     inputs = {os.fspath(path): file_digest(path) for path in parts}
     try:
         results = experiment(**_given(arguments, *_RUN, *_HOW), out=folder, inputs=inputs)
     except RunFailed as failed:
-        _present(failed.results, folder, None)
+        _present(failed.results, folder)
         raise
-    _present(results, folder, arguments.baseline)
+    _present(results, folder)
 
 
-def _present(results: Results, folder: Path, baseline: str | None) -> None:
+def _present(results: Results, folder: Path, baseline: str | None = None) -> None:
     try:
         page = write_report(results, folder, baseline)
     finally:

@@ -35,12 +35,13 @@ def write_report(results: Results, folder: PathLike, baseline: str | None = None
     """Write `report.html` and the figures into a folder, and return the page's path.
 
     `baseline` is the policy that differences are first shown against; the page offers the
-    others. Default: `varopt` if it ran, or else the first policy.
+    others. Default: the run's own, or else `varopt` if it ran, or else the first policy.
     """
     policies = results.summary["policy"].unique().tolist()
     if baseline is not None:
         one_of("baseline", baseline, policies)
-    baseline = baseline or ("varopt" if "varopt" in policies else next(iter(policies), ""))
+    choices = baseline, results.run.get("baseline"), "varopt", *policies
+    baseline = next((str(policy) for policy in choices if policy in policies), "")
     folder, figures = as_path(folder), draw_figures(results.tables)
     page = "\n".join(_page(results, figures, policies, baseline))
     files = {f"{name}.png": image for name, image in figures.items()}

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from .download import download_day
     from .experiment import simulate_day
     from .trips import Trips, read_trips
-    from .zones import Zones, read_zone_names, read_zones
+    from .zone_reading import read_zone_names, read_zones
+    from .zones import Zones
 
 __all__ = [
     "Trips",
@@ -30,6 +31,7 @@ if not TYPE_CHECKING:
             "download": ["download_day"],
             "experiment": ["simulate_day"],
             "trips": ["Trips", "read_trips"],
-            "zones": ["Zones", "read_zone_names", "read_zones"],
+            "zone_reading": ["read_zone_names", "read_zones"],
+            "zones": ["Zones"],
         },
     )

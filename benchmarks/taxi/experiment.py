@@ -45,7 +45,7 @@ def simulate_day(
         prior: Plan from the `"current"` window's pick-ups, as the paper does, or from those of
             the `"previous"` five minutes, as a dispatcher must.
     """
-    chosen, day = Settings(seed=seed, **settings), Day(trips, zones, start, end, replay, prior)
+    chosen, day = Settings.of(settings, seed=seed), Day(trips, zones, start, end, replay, prior)
     cells = grid(day.intervals(chosen), enter(policies, chosen.samples, chosen.plans), k, trials)
     with Run(cells, chosen, **day.arguments) as run:
         run.measure(cells)

@@ -26,6 +26,7 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 
 
 def load_plan(path: PathLike) -> Plan:
+    """The plan, with its instance, that `save_plan` wrote."""
     path = as_path(path)
     with blaming(path):
         kind = kind_of(path)

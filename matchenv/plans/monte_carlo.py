@@ -8,13 +8,13 @@ from ..arrivals import AliasTable, alias_table, draw_types
 from ..compiling import Counts, Floats, Graph, Ids, inner, prefetch
 from ..errors import whole_number
 from ..flow import Network, new_network
-from ..instance import Instance, Seed
+from ..instance import Instance
 from ..limits import MAX_REPEATS
 from ..matching.augmenting import FITS_IN_CACHE
 from ..matching.endgame import Endgame, complete, new_endgame
 from ..matching.workspace import FREE, Workspace, enlist_arrivals, new_workspace
 from ..pooling import declared_pool, match_pooled
-from ..streams import Stream, below, new_stream, shuffle
+from ..streams import Seed, Stream, below, new_stream, seeded, shuffle
 from .plan import Plan
 
 DEFAULT_SAMPLES = 100
@@ -38,7 +38,7 @@ def monte_carlo_plan(instance: Instance, samples: int = DEFAULT_SAMPLES, seed: S
     class's weight is shared evenly.
     """
     samples = whole_number("samples", samples, 1, MAX_REPEATS)
-    stream = new_stream(np.random.default_rng(seed))
+    stream = new_stream(seeded(seed))
     table, graph, pooled = alias_table(instance), instance._graph, declared_pool(instance)
     arrivals = np.empty(instance.n_requests, dtype=np.int32)
     seen = np.zeros(instance.n_types, dtype=np.int64)
