@@ -137,7 +137,7 @@ def _plan_race(work: str, instances: list[Instance], samples: int) -> Measuremen
 def workers(bench: Bench) -> Measurements:
     suite = partial(compare, TABLE_1_GRAPHS, SPARSIFIERS, progress=False)
     suite(trials=1)
-    trials = bench.size(10_000, 10)
+    trials = bench.size(5000, 10)
     times = race(partial(suite, trials=trials, workers=2), partial(suite, trials=trials), 1)
     yield Measurement(f"48 cells of {trials:,} trials, two workers", *times, "one worker")
 

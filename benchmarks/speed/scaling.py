@@ -11,9 +11,12 @@ from .races import Bench, Measurements, recorded_actions, step_through
 from .timing import Measurement, in_fresh_process, race, seconds
 from .trips_memory import peak_bytes
 
+_WARM_UP = 60_000  # large enough to load the kernels that only large instances use
+
 
 def scale(bench: Bench) -> Measurements:
     n = bench.size(1_000_000, 2000)
+    whole_job(n // 10)  # so that neither measurement includes the compiler's memory
     (small_time, small_peak), (time, peak) = (in_fresh_process(whole_job, m) for m in (n // 10, n))
     work, tenth = f"plan, sparsify and match, n = {n:,}, degree 20, k = 5", f"n = {n // 10:,}"
     yield Measurement(work, time, small_time, tenth)
@@ -34,7 +37,7 @@ def scale(bench: Bench) -> Measurements:
 def whole_job(n: int) -> float:
     """Seconds for one trial of `varopt` with its default plan, and the optimum beside it."""
     job = partial(compare, policies="varopt", k=5, trials=1, progress=False)
-    job(make_instance("left-regular", 2000, degree=20))  # loads the kernels
+    job(make_instance("left-regular", min(n, _WARM_UP), degree=20), samples=1)
     instance = make_instance("left-regular", n, degree=20)
     return seconds(partial(job, instance))
 

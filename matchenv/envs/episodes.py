@@ -1,8 +1,11 @@
 """A batch of episodes on one instance: the state behind both environments and the harness."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from ..compiling import Counts, Floats, Ids
+from ..compiling import Counts, Floats, Ids, bind
 from ..errors import InputError, whole_number
 from ..information import Observation
 from ..instance import Instance
@@ -12,6 +15,8 @@ from ..scoring import Scorer
 from . import dynamics
 from .dynamics import History, Play
 from .rules import Rules
+
+_BOUND: dict[tuple[str, bool], dict[object, Callable[..., Any]]] = {}
 
 
 class Episodes:
@@ -40,7 +45,8 @@ class Episodes:
         if self.history is None and self.growth is None:
             self.play.clock[episodes] = 0
         else:
-            dynamics.rewind(self.graph, self.play, self.history, self.growth, episodes)
+            state = self.graph, self.play, self.history, self.growth
+            self._call(dynamics.rewind, *state, episodes.astype(np.int64))
         self.play.arrivals[episodes, : arrivals.shape[1]] = arrivals
         self.play.length[episodes] = arrivals.shape[1]
 
@@ -49,26 +55,26 @@ class Episodes:
         if len(actions) != self.copies:
             raise InputError(f"{len(actions)} actions for {self.copies} episodes")
         rules = self.rules
-        refused = dynamics.select_all(
-            self.graph, self.play, actions, rules.slots, rules.strict, ignored
-        )
+        choice = actions, rules.slots, rules.strict
+        refused = self._call(dynamics.select_all, self.graph, self.play, *choice, ignored)
         if refused >= 0:
             start, end = dynamics.waiting_edges(self.graph, self.play, refused)
             rules.refuse(actions[refused], end - start)
 
     def advance(self, rewards: Floats) -> None:
         """Apply the picks. `rewards` gets the marginal rewards, or zeros."""
-        dynamics.advance(self.graph, self.play, self.history, self.growth, rewards)
+        self._call(dynamics.advance, self.graph, self.play, self.history, self.growth, rewards)
 
     def observe(self, out: Observation) -> Observation:
         """Fill `out`, a batch of blank observations, with the waiting requests."""
         graph, play, history = self.graph, self.play, self.history
-        dynamics.show_local(graph, play, out["neighbors"], out["mask"], out["type"])
+        self._call(dynamics.show_local, graph, play, out["neighbors"], out["mask"], out["type"])
         if history is not None:
-            dynamics.show_type(graph, play, history, out["type_count"], out["type_load"])
+            state = graph, play, history
+            self._call(dynamics.show_type, *state, out["type_count"], out["type_load"])
             if self.rules.information == "global":
                 horizon = self.instance.n_requests
-                dynamics.show_global(graph, play, history, horizon, out["load"], out["progress"])
+                self._call(dynamics.show_global, *state, horizon, out["load"], out["progress"])
         return out
 
     def score(self, episodes: Counts) -> tuple[Counts, Counts]:
@@ -99,6 +105,16 @@ class Episodes:
                 for old, new in pairs:
                     new[tuple(map(slice, old.shape))] = old
         return roomy
+
+    def _call(self, compiled: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a kernel without dispatch, which on named tuples costs more than a step's work.
+
+        The level and the reward fix every argument's type, given contiguous arrays.
+        """
+        bound = _BOUND.setdefault((self.rules.information, self.rules.marginal), {})
+        if compiled not in bound:
+            bound[compiled] = bind(compiled, *arguments)
+        return bound[compiled](*arguments)
 
 
 def pick_width(instance: Instance, k: int, n_requests: int) -> int:

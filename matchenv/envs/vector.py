@@ -61,9 +61,9 @@ class StochasticSparsifyVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
         # Copies on one instance are one batch; over a family, each copy is a batch of its own.
         self._size = self.num_envs if isinstance(rules.family, Fixed) else 1
         example = rules.family.example
+        self._slices = [slice(i, i + self._size) for i in range(0, self.num_envs, self._size)]
         self._batches = [
-            Episodes(example, rules, self._size, example.n_requests)
-            for _ in range(self.num_envs // self._size)
+            Episodes(example, rules, self._size, example.n_requests) for _ in self._slices
         ]
         self._rngs: dict[int, np.random.Generator] = {}
         self._over = np.ones(self.num_envs, dtype=np.bool_)
@@ -92,7 +92,7 @@ class StochasticSparsifyVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
 
     def step(self, actions: Any) -> tuple[Observation, NDArray[Any], Flags, Flags, Infos]:
         running = ~self._over
-        restarts = not running.all()
+        restarts = np.count_nonzero(self._over)  # several times faster than any()
         if len(self._rngs) < self.num_envs or (
             restarts and self.autoreset_mode is AutoresetMode.DISABLED
         ):
@@ -111,7 +111,7 @@ class StochasticSparsifyVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
             ended &= running
             self._begin(~running)
         infos = _infos(running, ignored=ignored)
-        if ended.any():
+        if np.count_nonzero(ended):
             self._over |= ended
             infos = self._finish(ended, rewards, infos)
         return self._observe(), rewards, ended, np.zeros(self.num_envs, dtype=np.bool_), infos
@@ -146,8 +146,7 @@ class StochasticSparsifyVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
                 self._over[span][episodes] = False
 
     def _spans(self) -> Iterator[tuple[slice, Episodes]]:
-        for index, batch in enumerate(self._batches):
-            yield slice(index * self._size, (index + 1) * self._size), batch
+        return zip(self._slices, self._batches, strict=False)
 
     def _observe(self) -> Observation:
         observations = self._rules.blank_observations(self.num_envs)
@@ -178,6 +177,6 @@ class StochasticSparsifyVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
 
 def _infos(present: Flags, **columns: Any) -> Infos:
     """Gymnasium's vector infos: beside each key, `_key` says which copies have it."""
-    if not present.any():
+    if not np.count_nonzero(present):
         return {}
     return columns | {f"_{key}": present.copy() for key in columns}
