@@ -35,7 +35,7 @@ def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
     for block in blocks(page, "python"):
         if re.search(r"torch|stable_baselines3|sb3_contrib", block):
             pytest.importorskip("sb3_contrib")
-        exec(compile(block, str(page), "exec"), names)
+        exec(compile(block, page.name, "exec"), names)
 
 
 @pages_with("sh")
