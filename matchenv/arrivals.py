@@ -11,7 +11,10 @@ from .streams import Stream, uniform
 
 
 class AliasTable(NamedTuple):
-    """Pick a type j uniformly; keep it with chance `keep[j]`, else take `alias[j]`."""
+    """Pick a type j uniformly; keep it with chance `keep[j]`, else take `alias[j]`.
+
+    `alias` is empty if all types are equally likely, which spares a large table's cache misses.
+    """
 
     keep: Floats
     alias: Ids
@@ -19,7 +22,8 @@ class AliasTable(NamedTuple):
 
 @derived
 def alias_table(instance: Instance) -> AliasTable:
-    return AliasTable(*_pair_up(instance.probabilities * instance.n_types))
+    keep, alias = _pair_up(instance.probabilities * instance.n_types)
+    return AliasTable(keep, alias if np.ptp(instance.probabilities) else alias[:0])
 
 
 def draw_arrivals(instance: Instance, keys: NDArray[np.uint64]) -> Ids:
@@ -33,9 +37,10 @@ def draw_arrivals(instance: Instance, keys: NDArray[np.uint64]) -> Ids:
 def draw_types(table: AliasTable, stream: Stream, out: Ids) -> None:
     for i in range(len(out)):
         point = uniform(stream) * len(table.keep)
-        j = int(point)
-        other = table.alias[j]
-        out[i] = j if point - j < table.keep[j] else other
+        out[i] = j = int(point)
+        if len(table.alias):
+            other = table.alias[j]
+            out[i] = j if point - j < table.keep[j] else other
 
 
 @inner

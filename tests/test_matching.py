@@ -10,6 +10,7 @@ from matchenv import InputError, Instance, make_instance, maximum_matching
 from matchenv.flow import maximum_flow
 from matchenv.matching.augmenting import hopcroft_karp
 from matchenv.matching.endgame import complete, new_endgame
+from matchenv.matching.maximum import _first_free
 from matchenv.matching.workspace import enlist_arrivals, new_workspace
 from matchenv.scoring import Scorer, reported_graph
 
@@ -76,7 +77,9 @@ def test_endgame_finds_the_maximum(degree, monkeypatch):
     endgame, matrix = new_endgame(instance)._replace(patience=40), instance.to_matrix()
     for arrivals in arrivals_of(instance, 10):
         work = new_workspace(3000, 3000)
-        complete(instance._graph, enlist_arrivals(arrivals, work), work, endgame)
+        n_rows = enlist_arrivals(arrivals, work)
+        _first_free(instance._graph, n_rows, work)
+        complete(instance._graph, n_rows, work, endgame)
         columns = np.flatnonzero(work.owner[:3000] >= 0)
         assert matrix[work.owner[columns], columns].all()
         assert (

@@ -1,8 +1,10 @@
 """Growing a matching to a maximum one."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..compiling import Graph, inner, prefetch
+from ..compiling import Graph, Ids, inner, prefetch
 from .workspace import FREE, Workspace
 
 _SEARCH_PASSES = 16
@@ -12,8 +14,24 @@ ENDLESS = 1 << 62
 GAVE_UP = -1
 
 
+class Openings(NamedTuple):
+    """How many free columns each row sees, which spares a search reading the rows that see none."""
+
+    by_column: Graph
+    count: Ids
+
+
 @inner
-def augment(graph: Graph, n_rows: int, work: Workspace, patience: int) -> int:
+def count_opening(openings: Openings, column: int, change: int) -> None:
+    by_column = openings.by_column
+    for row in by_column.indices[by_column.indptr[column] : by_column.indptr[column + 1]]:
+        openings.count[np.uint32(row)] += change
+
+
+@inner
+def augment(
+    graph: Graph, n_rows: int, work: Workspace, patience: int, openings: Openings | None
+) -> int:
     """Returns how many more were matched, in O(E sqrt V) at worst.
 
     One search per unmatched request is quickest in practice, but quadratic at worst. So once the
@@ -29,7 +47,7 @@ def augment(graph: Graph, n_rows: int, work: Workspace, patience: int) -> int:
             if effort < 0:
                 return gain + hopcroft_karp(graph, n_rows, work)
             stamp += 1
-            found, cost = _search(graph, root, stamp, patience, work)
+            found, cost = _search(graph, root, stamp, patience, work, openings)
             if cost > patience:
                 return GAVE_UP
             gain += found
@@ -39,30 +57,40 @@ def augment(graph: Graph, n_rows: int, work: Workspace, patience: int) -> int:
 
 @inner
 def _search(
-    graph: Graph, root: int, stamp: int, patience: int, work: Workspace
+    graph: Graph, root: int, stamp: int, patience: int, work: Workspace, openings: Openings | None
 ) -> tuple[bool, int]:
     """Look breadth first for a path to a free column, and flip it. Also returns the edges seen.
 
-    The rows of a search that fails see only columns that they own, and always will, so they are
-    spent: no later search enters them.
+    A row's owners are looked at first, and queued only when the queue runs out, since most of a
+    search is its last level. The rows of a search that fails see only columns that they own, and
+    always will, so they are spent: no later search enters them.
     """
     level, queue = work.level, work.queue
     level[root], queue[0], work.path[root] = stamp, root, FREE
-    if _take_free(graph, root, work):
+    if _take_free(graph, root, work, openings):
         return True, 0
-    head, tail, cost = 0, 1, 0
+    looked, head, tail, cost = 0, 0, 1, 0
     while head < tail and cost <= patience:
-        row = queue[head]
-        head += 1
-        if graph.n_columns > FITS_IN_CACHE:
-            _prefetch_owners(graph, row, work)
-        for column in graph.indices[graph.indptr[row] : graph.indptr[row + 1]]:
-            cost += 1
+        is_looking = looked < tail
+        row = queue[looked if is_looking else head]
+        looked, head = looked + is_looking, head + (not is_looking)
+        columns = graph.indices[graph.indptr[row] : graph.indptr[row + 1]]
+        if is_looking and graph.n_columns > FITS_IN_CACHE:
+            _prefetch_owners(graph, columns, work, openings)
+        for column in columns:
             owner = np.uint32(work.owner[np.uint32(column)])
-            if level[owner] < stamp:
+            if is_looking:
+                cost += 1
+                if openings is None:
+                    is_open = work.ahead[owner] < graph.indptr[owner + np.uint32(1)]
+                else:
+                    is_open = openings.count[owner] > 0
+                if is_open:  # and so not in the queue, whose rows have all been looked at
+                    work.path[owner], work.cursor[owner] = row, column
+                    if _take_free(graph, int(np.int64(owner)), work, openings):
+                        return True, cost
+            elif level[owner] < stamp:
                 level[owner], work.path[owner], work.cursor[owner] = stamp, row, column
-                if _take_free(graph, int(np.int64(owner)), work):
-                    return True, cost
                 queue[tail] = owner
                 tail += 1
     for row in queue[:tail]:
@@ -71,12 +99,16 @@ def _search(
 
 
 @inner
-def _prefetch_owners(graph: Graph, row: int, work: Workspace) -> None:
+def _prefetch_owners(
+    graph: Graph, columns: Ids, work: Workspace, openings: Openings | None
+) -> None:
     """Ask for the next rows all at once, where the search would wait for each in turn."""
-    columns = graph.indices[graph.indptr[row] : graph.indptr[row + 1]]
+    if openings is not None:
+        for column in columns:
+            prefetch(openings.count, work.owner[column])
+        return
     for column in columns:
         owner = work.owner[column]
-        prefetch(work.level, owner)
         prefetch(work.ahead, owner)
         prefetch(work.path, owner)
         prefetch(work.cursor, owner)
@@ -88,7 +120,7 @@ def _prefetch_owners(graph: Graph, row: int, work: Workspace) -> None:
 
 
 @inner
-def _take_free(graph: Graph, row: int, work: Workspace) -> bool:
+def _take_free(graph: Graph, row: int, work: Workspace, openings: Openings | None) -> bool:
     """Take a free column if the row sees one. None is ever freed, so `ahead` only moves on."""
     edge, end = np.int64(work.ahead[row]), graph.indptr[row + 1]
     while edge < end and work.owner[np.uint32(graph.indices[np.uint64(edge)])] != FREE:
@@ -97,6 +129,8 @@ def _take_free(graph: Graph, row: int, work: Workspace) -> bool:
     if edge < end:
         work.owner[graph.indices[edge]] = row
         pass_back(row, work)
+        if openings is not None:
+            count_opening(openings, graph.indices[edge], -1)
     return bool(edge < end)
 
 

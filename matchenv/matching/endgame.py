@@ -11,15 +11,16 @@ import numpy as np
 
 from ..compiling import Graph, Ids, inner
 from ..instance import Instance
-from .augmenting import ENDLESS, GAVE_UP, augment, pass_back
+from .augmenting import ENDLESS, GAVE_UP, Openings, augment, count_opening, pass_back
 from .workspace import FREE, Workspace
 
 _LARGE = 1 << 20  # edges
+_TIGHT = 8  # columns for each one that is free, at least
 _FEW = 1000  # unmatched rows, and free columns
 
 
 class Endgame(NamedTuple):
-    by_column: Graph
+    openings: Openings
     patience: int
     roots: Ids
     seen: Ids  # per row: the last backward search that reached it
@@ -32,32 +33,52 @@ def new_endgame(instance: Instance) -> Endgame | None:
         return None
     columns = instance.to_matrix().tocsc()
     by_column = Graph(columns.indptr, columns.indices, instance.n_types)
-    per_row = np.zeros((4, instance.n_types), dtype=np.int32)
-    return Endgame(by_column, int(instance.n_edges**0.5), *per_row)
+    count, *per_row = np.zeros((5, instance.n_types), dtype=np.int32)
+    return Endgame(Openings(by_column, count), int(instance.n_edges**0.5), *per_row)
 
 
 @inner
 def complete(graph: Graph, n_rows: int, work: Workspace, endgame: Endgame | None) -> None:
     """`augment`, by way of the endgame if there is one and it comes to that."""
-    if endgame is not None:
-        if augment(graph, n_rows, work, endgame.patience) != GAVE_UP:
-            return
-        if _play(graph, n_rows, work, endgame):
-            return
-    augment(graph, n_rows, work, ENDLESS)
+    if endgame is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
+        if _count_openings(graph, work, endgame.openings):
+            if augment(graph, n_rows, work, endgame.patience, endgame.openings) != GAVE_UP:
+                return
+            if _play(graph, n_rows, work, endgame):
+                return
+    augment(graph, n_rows, work, ENDLESS, None)
+
+
+@inner
+def _count_openings(graph: Graph, work: Workspace, openings: Openings) -> bool:
+    """Says False, without counting, if so many columns are free that searches are short anyway."""
+    n_free = _list_free(graph, work)
+    if n_free * _TIGHT > graph.n_columns:
+        return False
+    for row in range(len(openings.count)):
+        openings.count[row] = 0
+    for column in work.columns[:n_free]:
+        count_opening(openings, column, 1)
+    return True
+
+
+@inner
+def _list_free(graph: Graph, work: Workspace) -> int:
+    n_free = 0
+    for column in range(graph.n_columns):
+        work.columns[n_free] = column
+        n_free += work.owner[column] == FREE
+    return n_free
 
 
 @inner
 def _play(graph: Graph, n_rows: int, work: Workspace, end: Endgame) -> bool:
     """Search once for each free column. Says False if too many are left, or it takes too long."""
-    n_roots = n_free = 0
+    n_roots, n_free = 0, _list_free(graph, work)
     for row in work.rows[:n_rows]:
         if work.spare[row] > 0:
             end.roots[n_roots] = row
             n_roots += 1
-    for column in range(graph.n_columns):
-        work.columns[n_free] = column
-        n_free += work.owner[column] == FREE
     if max(n_roots, n_free) > _FEW:
         return False
     for row in range(len(end.seen)):
@@ -101,7 +122,7 @@ def _meet(graph: Graph, roots: Ids, free: int, stamp: int, work: Workspace, end:
 @inner
 def _reach_back(column: int, tail: int, stamp: int, work: Workspace, end: Endgame) -> int:
     """Queue the rows that could take a column. Returns the queue's new end, or 0 on meeting."""
-    by_column = end.by_column
+    by_column = end.openings.by_column
     for row in by_column.indices[by_column.indptr[column] : by_column.indptr[column + 1]]:
         if end.seen[row] != stamp:
             end.seen[row], end.toward[row], end.queue[tail] = stamp, column, row

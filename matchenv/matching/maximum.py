@@ -84,7 +84,7 @@ def match(graph: Graph, n_rows: int, work: Workspace) -> int:
         size = karp_sipser(graph, n_rows, work)
     else:
         size = _first_free(graph, n_rows, work)
-    return size + augment(graph, n_rows, work, ENDLESS)
+    return size + augment(graph, n_rows, work, ENDLESS, None)
 
 
 @inner
