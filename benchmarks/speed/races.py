@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from statistics import median
 from typing import Any
 
 import gymnasium as gym
@@ -83,8 +84,9 @@ def table1(bench: Bench) -> Measurements:
     for name in TABLE_1_GRAPHS:
         graph = make_instance(name).shuffled(rng)
         peer += seconds(partial(plain.networkx_ratios, graph, BUDGETS, trials, trials, rng))
-        our_times.append(seconds(ours))
-    yield Measurement(f"Table 1, {trials} trials", min(our_times), peer, "networkx and NumPy")
+        our_times += [seconds(ours) for _ in range(bench.size(5, 1))]
+    # The peer is too slow to repeat, so it is set against our typical time, and not our best.
+    yield Measurement(f"Table 1, {trials} trials", median(our_times), peer, "networkx and NumPy")
 
 
 def matching(bench: Bench) -> Measurements:

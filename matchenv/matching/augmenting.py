@@ -18,14 +18,14 @@ class Openings(NamedTuple):
     """How many free columns each row sees, which spares a search reading the rows that see none."""
 
     by_column: Graph
-    count: Ids
+    number: Ids
 
 
 @inner
 def count_opening(openings: Openings, column: int, change: int) -> None:
     by_column = openings.by_column
     for row in by_column.indices[by_column.indptr[column] : by_column.indptr[column + 1]]:
-        openings.count[np.uint32(row)] += change
+        openings.number[np.uint32(row)] += change
 
 
 @inner
@@ -84,7 +84,7 @@ def _search(
                 if openings is None:
                     is_open = work.ahead[owner] < graph.indptr[owner + np.uint32(1)]
                 else:
-                    is_open = openings.count[owner] > 0
+                    is_open = openings.number[owner] > 0
                 if is_open:  # and so not in the queue, whose rows have all been looked at
                     work.path[owner], work.cursor[owner] = row, column
                     if _take_free(graph, int(np.int64(owner)), work, openings):
@@ -105,7 +105,7 @@ def _prefetch_owners(
     """Ask for the next rows all at once, where the search would wait for each in turn."""
     if openings is not None:
         for column in columns:
-            prefetch(openings.count, work.owner[column])
+            prefetch(openings.number, work.owner[column])
         return
     for column in columns:
         owner = work.owner[column]

@@ -33,8 +33,8 @@ def new_endgame(instance: Instance) -> Endgame | None:
         return None
     columns = instance.to_matrix().tocsc()
     by_column = Graph(columns.indptr, columns.indices, instance.n_types)
-    count, *per_row = np.zeros((5, instance.n_types), dtype=np.int32)
-    return Endgame(Openings(by_column, count), int(instance.n_edges**0.5), *per_row)
+    number, *per_row = np.zeros((5, instance.n_types), dtype=np.int32)
+    return Endgame(Openings(by_column, number), int(instance.n_edges**0.5), *per_row)
 
 
 @inner
@@ -55,8 +55,8 @@ def _count_openings(graph: Graph, work: Workspace, openings: Openings) -> bool:
     n_free = _list_free(graph, work)
     if n_free * _TIGHT > graph.n_columns:
         return False
-    for row in range(len(openings.count)):
-        openings.count[row] = 0
+    for row in range(len(openings.number)):
+        openings.number[row] = 0
     for column in work.columns[:n_free]:
         count_opening(openings, column, 1)
     return True
