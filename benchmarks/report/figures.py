@@ -137,11 +137,11 @@ def _taxi_panels(intervals: pd.DataFrame, title: str, colours: dict[str, Any]) -
 
     for axes, (heading, keys) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         unmet = first["riders"] - first["mean_optimum"]
-        band(axes, unmet, first["optimum_margin"], color="black", lw=2.5, label="offline optimum")
+        band(axes, unmet, first["optimum_margin"], color="black", lw=2.5, label=" offline optimum")
         for place, (policy, k) in enumerate(keys):
-            rows, label = series[policy, k], _label(policy if k == 1 else f"{policy}, k = {k}")[1:]
+            rows, label = series[policy, k], _label(policy if k == 1 else f"{policy}, k = {k}")
             dashes = ["-", "--", ":", "-."][place % 4 if heading.startswith("(c)") else 0]
-            style = {"color": colours[policy], "linestyle": dashes, "label": f" {label}"}
+            style = {"color": colours[policy], "linestyle": dashes, "label": label}
             band(axes, rows["mean_unmet"], rows["cumulative_margin"], **style)
         axes.set(title=heading, xlabel="hour of the day", ylabel="unmet riders so far")
         axes.legend(loc="upper left")
