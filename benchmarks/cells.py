@@ -2,12 +2,14 @@
 
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from matchenv.compiling import Counts
+from matchenv.information import level_showing
 from matchenv.instance import Instance
 from matchenv.rollout import EpisodeFailed, play
 from matchenv.scoring import Scorer
@@ -15,6 +17,7 @@ from matchenv.scoring import Scorer
 from .entrants import Entrant
 from .identity import generator, own_files
 from .scenarios import Round, Scenario, offline_generator
+from .watching import files_opened, users_files
 
 
 class Cell(NamedTuple):
@@ -36,6 +39,7 @@ class Outcome(NamedTuple):
     ignored: Counts  # per trial
     unmet: Counts  # per type, over all trials
     used: Counts  # per resource, over all trials
+    files: dict[str, str]  # the digests of the user's files that the policy opened, by path
 
 
 class Failure(NamedTuple):
@@ -53,8 +57,9 @@ def run_cells(
     tallies = [_Tally(scenario, trials, *each) for each in zip(entrants, budgets, strict=True)]
     for each_round in scenario.rounds(trials):
         for tally in tallies:
-            tally.add(each_round)
-    return [tally.failure or tally.outcome for tally in tallies]
+            with files_opened(tally.opened) if tally.is_users else nullcontext():
+                tally.add(each_round)
+    return [t.failure or t.outcome._replace(files=users_files(t.opened)) for t in tallies]
 
 
 class _Tally:
@@ -62,10 +67,12 @@ class _Tally:
         self.scenario, self.k = scenario, k
         self.policy = None if entrant is None else entrant.policy()
         self.rng = generator(0, scenario.identity, "online")
+        self.is_users, self.opened = entrant is not None and not entrant.is_builtin, set[str]()
         self.prepared_for: Instance | None = None
         self.failure: Failure | None = None
-        sizes = trials, trials, len(scenario.type_names), 0
-        self.outcome = Outcome(*(np.zeros(size, dtype=np.int64) for size in sizes))
+        matched, ignored = np.zeros((2, trials), dtype=np.int64)
+        unmet = np.zeros(len(scenario.type_names), dtype=np.int64)
+        self.outcome = Outcome(matched, ignored, unmet, used=unmet[:0], files={})
 
     def add(self, each_round: Round) -> None:
         instance, arrivals, first = each_round
@@ -99,4 +106,6 @@ def _failure(error: BaseException, first: int) -> Failure:
     frames = traceback.extract_tb(error.__traceback__)
     if theirs := [frame for frame in frames if Path(frame.filename).resolve() not in own_files()]:
         cause += f" ({Path(theirs[0].filename).name}, line {theirs[0].lineno})"
+    if isinstance(error, KeyError) and (level := level_showing(str(error).strip("'"))):
+        cause += f": that key needs the policy's information to be {level!r}"
     return Failure(when, cause, "".join(traceback.format_exception(error)))

@@ -21,7 +21,7 @@ from matchenv.registry import find, is_builtin, make_policy, policy_names
 from .identity import digest, file_digest
 from .scenarios import named_items, unused_name
 from .shipping import packed
-from .watching import files_opened, is_edited, modules_beside, users_files
+from .watching import files_opened, is_edited, models_named, modules_beside, users_files
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Entrant:
         return replace(self, live=None)
 
     def files(self) -> dict[str, str]:
-        return {str(path): file_digest(path) for path in users_files(self.opened)}
+        return users_files(self.opened)
 
     def fingerprint(self) -> str | None:
         """None for an object in memory, whose cells are therefore never reused."""
@@ -135,7 +135,8 @@ def _named(text: str, samples: int) -> Entrant:
     is_file = place.endswith(".py")
     path = Path(place).resolve() if is_file else Path(sys.modules[place].__file__ or place)
     modules = modules_beside(path)
-    opened.update(str(module.__file__) for module in modules)
+    sources = list(map(Path, users_files(str(module.__file__) for module in modules)))
+    opened.update(map(str, sources), models_named(sources, options))
     label = join_options(f"{path.name if is_file else place}:{attribute}", options)
     is_stale = any(loaded.get(each.__name__) is each and is_edited(each) for each in modules)
     is_known = path.is_file() and not is_stale

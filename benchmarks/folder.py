@@ -16,6 +16,7 @@ from matchenv.files.text import blaming
 from matchenv.files.versions import check_format
 
 from .cells import Outcome
+from .watching import users_files
 
 RUN_FORMAT, RUN_VERSION = "matchenv-run", 1
 CELL_VERSION = 1
@@ -46,7 +47,7 @@ def claim(folder: Path, run: dict[str, Any], overwrite: bool) -> None:
     """Make the folder this run's, or refuse. Finished results are never lost without `overwrite`.
 
     The same arguments resume. If the inputs have changed since they finished, the old results
-    move to `previous-N` first.
+    move to `previous-N` first. `overwrite` starts afresh, unless it finds this run unfinished.
     """
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder for results")
@@ -54,12 +55,17 @@ def claim(folder: Path, run: dict[str, Any], overwrite: bool) -> None:
     for place in (folder, folder / "cells"):
         for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
             leftover.unlink(missing_ok=True)
-    if not overwrite and (found or (folder / "run.json").exists()):
-        try:
-            old = read_run(folder)
-        except InputError:
-            old = {}
-        if old.get("arguments") != run["arguments"]:
+    try:
+        old = read_run(folder)
+    except InputError:
+        old = {}
+    is_same = old.get("arguments") == run["arguments"]
+    if overwrite:
+        if "tables" in old or not is_same:
+            for cell in folder.glob("cells/*.npz"):
+                cell.unlink()
+    elif found or (folder / "run.json").exists():
+        if not is_same:
             how = _difference(old.get("arguments"), run["arguments"])
             raise InputError(
                 f"{folder} holds other results{how}: choose another --out, or pass --overwrite"
@@ -94,16 +100,19 @@ def _difference(old: Any, new: dict[str, Any]) -> str:
 def save_cell(folder: Path, key: str, outcome: Outcome) -> None:
     (folder / "cells").mkdir(exist_ok=True)
     path = folder / "cells" / f"{key}.npz"
+    arrays: dict[str, Any] = outcome._asdict() | {"files": json.dumps(outcome.files)}
     with replacing(path, durable=False) as partial, partial.open("wb") as file:
-        np.savez(file, version=CELL_VERSION, **outcome._asdict())
+        np.savez(file, version=CELL_VERSION, **arrays)
 
 
 def load_cell(folder: Path, key: str) -> Outcome | None:
-    """None if the cell is missing or damaged; the archive's checksums show damage."""
+    """None if the cell is missing, fails the archive's checksums, or read a file since changed."""
     try:
         with (folder / "cells" / f"{key}.npz").open("rb") as file, np.load(file) as arrays:
             if arrays["version"] == CELL_VERSION:
-                return Outcome(*(arrays[name] for name in Outcome._fields))
+                saved = {name: arrays[name] for name in Outcome._fields}
+                outcome = Outcome(**saved | {"files": json.loads(saved["files"].item())})
+                return outcome if users_files(outcome.files) == outcome.files else None
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         pass
     return None

@@ -90,6 +90,8 @@ class Results:
 def load_results(folder: PathLike) -> Results:
     """The results that a run, or `Results.save`, left in a folder."""
     folder = as_path(folder)
+    if not (folder / "run.json").exists() and (inside := sorted(folder.glob("*/run.json"))):
+        raise InputError(f"{folder} holds runs: name one, such as {inside[-1].parent}")
     run = read_run(folder)
     if "tables" not in run:
         raise InputError(f"the run in {folder} has not finished: repeat its command to resume it")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import platform
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -28,6 +29,7 @@ from .results import Results
 from .tabulation import Row, tabulate
 
 MAX_WORKERS = 1024
+_LOG = logging.getLogger("matchenv")
 
 
 @dataclass
@@ -44,7 +46,7 @@ class Settings:
         workers: Local processes.
         executor: A Dask client, a scheduler's address, or a `concurrent.futures.Executor`.
         out: A folder for the results. Each cell is saved as it ends, and a repeated call resumes.
-        overwrite: Replace other results in `out`, instead of refusing.
+        overwrite: Replace any finished or other results in `out`, and reuse none of their cells.
         progress: Show a progress bar. Default: if standard error is a terminal.
         baseline: The policy that the report's differences are first shown against.
         inputs: Hashes of the files behind the run, by name, for `run.json`.
@@ -102,6 +104,7 @@ class Run(ExitStack):
         self._entrants = {cell.entrant.label: cell.entrant for cell in cells if cell.entrant}
         self._done: dict[object, tuple[Cell, Outcome | Failure]] = {}
         self._executor: InProcess | Remote | None = None
+        self._reused = 0
         if settings.baseline is not None:
             one_of("baseline", settings.baseline, self._entrants)
         if settings.check:
@@ -120,6 +123,7 @@ class Run(ExitStack):
                 self._done[key] = cell, _PENDING
                 if saved := (place := self._place(cell)) and load_cell(*place):
                     self._done[key] = cell, saved
+                    self._reused += 1
                 else:
                     tasks.setdefault(key[0] if cell.scenario.is_brief else key, []).append(cell)
         if tasks:
@@ -162,6 +166,9 @@ class Run(ExitStack):
                 with replacing(self.folder / "errors.txt") as partial:
                     partial.write_text(details, "utf-8", "backslashreplace")
             results.write(self.folder)
+        if self._reused:
+            notice = "%d of %d cells were saved earlier in %s; --overwrite runs them again"
+            _LOG.info(notice, self._reused, len(self._done), self.folder)
         if failures:
             raise RunFailed(messages, details, results)
         return results

@@ -112,12 +112,11 @@ def find_instance(source: Instance | str | Path, **reading: Any) -> Instance:
     """A family's name, perhaps with options, or else a file."""
     if not isinstance(source, str | Path):
         return as_instance(source)
-    name, options = split_options(str(source))
-    path = Path(source)
+    name, path = split_options(str(source))[0], Path(source)
     looks_like_file = path.suffix or len(path.parts) > 1 or path.exists()
     if isinstance(source, Path) or (name not in FAMILIES and looks_like_file):
         return read_instance(path, **reading)
-    return make_instance(name, **options)
+    return make_instance(source)
 
 
 def named_items(items: Any, single: tuple[type, ...]) -> list[tuple[str | None, Any]]:

@@ -1,36 +1,67 @@
 """Which of the user's files a policy rests on: its source, its modules, and what it opened."""
 
 import os
+import re
 import sys
 import sysconfig
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-from .identity import own_files
+from .identity import file_digest, own_files
 
-_watchers: list[set[str]] = []
 _STARTED = time.time()
+_MODEL_FILE = re.compile(
+    rb"""["']([^"'\n]+\.(?:pth?|onnx|safetensors|h5|keras|ckpt|tflite|ubj|parquet))["']"""
+)
+
+
+class _Watcher(NamedTuple):
+    read: set[str]
+    written: set[str]
+
+
+_watchers: dict[int, _Watcher] = {}  # by thread
 
 
 @contextmanager
 def files_opened(into: set[str]) -> Iterator[None]:
-    """Note each file that Python opens for reading, such as a model's weights."""
+    """Note each file that Python opens only to read it, such as a model's weights."""
     _install_hook()
-    _watchers.append(into)
+    watcher = _watchers[threading.get_ident()] = _Watcher(set(), set())
     try:
         yield
     finally:
-        _watchers.pop()
+        _watchers.pop(threading.get_ident(), None)
+        into |= watcher.read - watcher.written
 
 
-def users_files(names: set[str]) -> list[Path]:
-    paths = {Path(name).resolve() for name in names}
-    return sorted(p for p in paths if _is_users(p) and p.is_file() and "__pycache__" not in p.parts)
+def models_named(sources: Iterable[Path], options: object) -> set[str]:
+    """Model files whose names stand in the source: native code opens these without Python."""
+    return {
+        str(folder / os.fsdecode(name))
+        for source in sources
+        for name in _MODEL_FILE.findall(source.read_bytes() + os.fsencode(repr(options)))
+        for folder in (Path.cwd(), source.parent)
+    }
+
+
+def users_files(names: Iterable[str]) -> dict[str, str]:
+    """The digest of each of these files that exists and is the user's own, by its path."""
+    paths = sorted({_source_of(Path(name).resolve()) for name in names})
+    return {str(path): file_digest(path) for path in paths if _is_users(path) and path.is_file()}
+
+
+def _source_of(path: Path) -> Path:
+    """Python and Numba cache a module's code under its name, and then need not open it."""
+    if path.parent.name != "__pycache__":
+        return path
+    return path.parent.with_name(f"{path.name.partition('.')[0]}.py")
 
 
 def modules_beside(source: Path) -> list[ModuleType]:
@@ -51,7 +82,8 @@ def is_edited(module: ModuleType) -> bool:
 
 
 def _is_users(path: Path) -> bool:
-    return path not in own_files() and not str(path).startswith(_system_folders())
+    is_cache = path.suffix in (".nbi", ".nbc")  # Numba's
+    return not (is_cache or path in own_files() or str(path).startswith(_system_folders()))
 
 
 @cache
@@ -63,9 +95,10 @@ def _system_folders() -> tuple[str, ...]:
 @cache
 def _install_hook() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if _watchers and event == "open":
+        if event == "open" and (watcher := _watchers.get(threading.get_ident())):
             path, _, flags = arguments
-            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
-                _watchers[-1].add(os.fsdecode(path))
+            if not isinstance(path, int):
+                names = watcher.written if flags & (os.O_WRONLY | os.O_RDWR) else watcher.read
+                names.add(os.fsdecode(path))
 
     sys.addaudithook(hook)

@@ -45,5 +45,5 @@ def one_of(kind: str, name: object, known: Collection[str]) -> str:
     if isinstance(name, str) and name in known:
         return name
     near = difflib.get_close_matches(str(name).lower(), known, n=3)
-    hint = f"did you mean {' or '.join(map(repr, near))}? " if near else ""
-    raise InputError(f"unknown {kind} {name!r}: {hint}(known: {', '.join(known)})")
+    hint = f": did you mean {' or '.join(map(repr, near))}?" if near else ""
+    raise InputError(f"unknown {kind} {name!r}{hint} (known: {', '.join(known)})")

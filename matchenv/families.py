@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 from .errors import InputError, one_of, real_number, whole_number
 from .instance import Instance
 from .limits import MAX_EDGES, MAX_VERTICES
+from .options import split_options
 from .streams import Seed, seeded
 
 _Edges = tuple[NDArray[Any], NDArray[Any]]
@@ -27,13 +29,18 @@ def make_instance(name: str, n: int = 100, **options: Any) -> Instance:
     | `zipf` | `degree=8`, `exponent=1.0`, `seed=0` |
     | `racks` | `degree=3`, `rack_size=5`, `seed=0` |
 
+    Options may also follow the name, as in `"zipf:n=500,exponent=0.8"`.
+
     >>> make_instance("upper-triangular", n=3).to_matrix().toarray().astype(int).tolist()
     [[1, 1, 1], [0, 1, 1], [0, 0, 1]]
     """
-    build = FAMILIES[one_of("instance", name, FAMILIES)]
+    name, stated = split_options(str(name))
+    if name not in FAMILIES and Path(name).suffix:
+        raise InputError(f"{name} is no family's name: read a file with read_instance()")
+    build, options = FAMILIES[one_of("instance", name, FAMILIES)], {"n": n, **options, **stated}
     for option in options:
         one_of(f"option of {name}", option, family_options(name))
-    instance = build(whole_number("n", n, 1, MAX_VERTICES), **options)
+    instance = build(whole_number("n", options.pop("n"), 1, MAX_VERTICES), **options)
     vars(instance).update(name=name, synthetic=True)
     return instance
 

@@ -24,6 +24,12 @@ def level_of(observation: Mapping[str, Any]) -> str:
     return "global" if "load" in observation else "type" if "type_load" in observation else "local"
 
 
+def level_showing(key: str) -> str | None:
+    """The lowest level that shows a key, if the `local` level does not."""
+    level = next((level for level, keys in KEYS.items() if key in keys), None)
+    return None if level == "local" else level
+
+
 def require_level(policy: str, needed: str, given: str) -> None:
     if LEVELS.index(checked_level(needed)) > LEVELS.index(given):
         raise InputError(

@@ -64,6 +64,8 @@ class Instance:
         type_names: Iterable[Hashable] | None = None,
         resource_names: Iterable[Hashable] | None = None,
     ) -> None:
+        if _is_matrix(neighborhoods):
+            raise InputError("this is a matrix, not lists of ids: use Instance.from_matrix")
         try:
             rows = [list(row) for row in neighborhoods]
         except TypeError:
@@ -357,6 +359,13 @@ def derived(compute: Callable[[Instance], _Value]) -> Callable[[Instance], _Valu
         return value
 
     return cached
+
+
+def _is_matrix(rows: Any) -> bool:
+    """Whether it is a sparse array, or a NumPy array whose rows make sense only as flags."""
+    if isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.shape[1] > 2:
+        return bool(np.isin(rows, (0, 1)).all())
+    return bool(sparse.issparse(rows))
 
 
 def _side(kind: str, values: ArrayLike, size: int | None) -> tuple[NDArray[np.int32], int]:

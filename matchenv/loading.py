@@ -29,29 +29,30 @@ def run_file(path: Path) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     try:
-        with _importing_afresh(path.parent):
+        with _as_a_script(path):
             exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{path} failed to load: {type(error).__name__}: {error}") from error
     return module
 
 
 @contextmanager
-def _importing_afresh(folder: Path) -> Iterator[None]:
-    """Look in `folder` first, as a script would, and not at what an earlier file imported.
+def _as_a_script(path: Path) -> Iterator[None]:
+    """Give a file no arguments, its own folder first, and none of an earlier file's helpers.
 
     No bytecode is written, since it can outlive an edit made within a second.
     """
     while _helpers:
         sys.modules.pop(_helpers.pop(), None)
     before, no_bytecode = set(sys.modules), sys.dont_write_bytecode
+    folder, arguments, sys.argv = path.parent, sys.argv, [str(path)]
     sys.path.insert(0, str(folder))
     sys.dont_write_bytecode = True
     importlib.invalidate_caches()
     try:
         yield
     finally:
-        sys.dont_write_bytecode = no_bytecode
+        sys.argv, sys.dont_write_bytecode = arguments, no_bytecode
         sys.path.remove(str(folder))
         if str(folder) not in sys.path:  # for what the file imports later, inside its functions
             sys.path.append(str(folder))

@@ -1,5 +1,6 @@
 """What a policy is, and how functions and looser objects become one."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
@@ -41,8 +42,9 @@ class _Function(Policy):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self.information = getattr(function, "information", "local")
-        self.one_edge = getattr(function, "one_edge", False)
+        inner = function.func if isinstance(function, functools.partial) else function
+        self.information = getattr(function, "information", getattr(inner, "information", "local"))
+        self.one_edge = getattr(function, "one_edge", getattr(inner, "one_edge", False))
         try:
             self._wanted = list(inspect.signature(function).parameters.values())[1:]
         except ValueError:
@@ -91,6 +93,8 @@ def as_policy(source: Any, **options: Any) -> Policy:
         policy = source
     elif hasattr(source, "act"):
         policy = _Completed(source)
+    elif hasattr(source, "predict") and hasattr(source, "learn"):
+        raise InputError("make a policy of a trained model with matchenv.learning.SB3Policy(model)")
     elif callable(source):
         policy = _Function(source)
     else:

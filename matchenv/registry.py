@@ -1,6 +1,7 @@
 """Finding a policy from a string: a registered name, `FILE.py:OBJECT` or `MODULE:OBJECT`."""
 
 import re
+from inspect import ismodule
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +76,10 @@ def find(target: str) -> Any:
         return find(entry) if isinstance(entry, str) else entry
     place, _, attribute = target.rpartition(":")
     module = run_file(Path(place)) if place.endswith(".py") else import_module(place)
-    public = [name for name in vars(module) if name == attribute or not name.startswith("_")]
     if not hasattr(module, attribute):
+        public = [
+            name for name, value in vars(module).items() if name[0] != "_" and not ismodule(value)
+        ]
         one_of(f"object in {place}", attribute, public)
     return getattr(module, attribute)
 

@@ -67,7 +67,7 @@ def test_a_policy_that_raises(cli):
         "matchenv: error: policy mine.py:broken failed on zipf at k=2, in trial 0, with seed 4: "
         "KeyError: 'oops' (mine.py, line 2)\n",
     )
-    assert "random" in output
+    assert "random" in output and "errors.txt" in output
     assert pd.read_csv("out/summary.csv")["policy"].tolist() == ["random"]
     assert "raise KeyError" in Path("out/errors.txt").read_text()
 
@@ -96,6 +96,8 @@ def assert_refused(outcome, cause):
         ("compare zipf:seed=-1", "seed"),
         ("compare missing.txt", "missing.txt"),
         ("compare huge.txt", "limit"),
+        ("compare matrix.csv", "adjacency matrix"),
+        ("compare zipf --policy script.py:mine", "SystemExit: 1 argument"),
         ("compare zipf --out huge.txt", "is a file"),
         ("budget zipf --target 99", "from 0 to 1"),
         ("report .", "run.json"),
@@ -109,6 +111,8 @@ def assert_refused(outcome, cause):
 def test_a_mistake_is_one_line(cli, command, cause):
     Path("typo.py").write_text("def mine(:\n")
     Path("huge.txt").write_text("1 1000000000000\n")
+    Path("matrix.csv").write_text("0,1,1\n1,0,0\n1,1,0\n")
+    Path("script.py").write_text("import sys\nsys.exit(f'{len(sys.argv)} argument')\n")
     Path("pairs.csv").write_text("1,2\n")
     Path("places.csv").write_text(
         "pickup_datetime,dropoff_datetime,pickup_longitude,pickup_latitude\n"

@@ -160,4 +160,6 @@ def test_the_command_fetches_the_papers_day_and_then_works_offline(server, cli):
     assert status == 0 and "taxi-2025-05-14: 2 trials, offline optimum 1.00" in output
     assert "may have republished" in errors
     server.answers.clear(), server.asked.clear()
-    assert (cli(*command), server.asked) == ((0, output, ""), [])
+    status, again, errors = cli(*command)
+    assert (status, again, server.asked) == (0, output, [])
+    assert "288 of 288 cells were saved earlier" in errors

@@ -1,6 +1,7 @@
 """`compare`: its statistics, its seeds, and users' own policies."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -84,8 +85,9 @@ def test_results_name_resources_as_the_user_did():
 
 
 def test_ignored_picks_are_counted():
-    summary = compare("complete:n=7", lambda observation: [0, 0, 0], 3, 5).summary
-    assert summary[["mean_matched", "mean_ignored"]].values.tolist() == [[1, 14]]
+    results = compare("complete:n=7", lambda observation: [0, 0, 0], 3, 5)
+    assert "not resource ids" in str(results)
+    assert results.summary[["mean_matched", "mean_ignored"]].values.tolist() == [[1, 14]]
 
 
 def test_options_and_plans_side_by_side(tmp_path):
@@ -114,6 +116,20 @@ def test_a_policy_that_raises_costs_only_its_own_cells():
     with pytest.raises(RunFailed, match=message) as failed:
         compare(SMALL, [Fragile, "random"], 2, 9, seed=7)
     assert failed.value.results.summary["policy"].tolist() == ["random"]
+
+
+def test_an_undeclared_level_is_named():
+    def by_load(observation, count):
+        return np.argsort(observation["load"][observation["mask"]])[:count]
+
+    with pytest.raises(RunFailed, match="needs the policy's information to be 'global'"):
+        compare(SMALL, partial(by_load, count=1), 1, 2)
+    by_load.information = "global"
+    assert compare(SMALL, partial(by_load, count=1), 1, 2).summary["information"][0] == "global"
+
+
+def test_an_instance_without_edges_is_flagged():
+    assert "Nothing can be matched" in str(compare(Instance([[]]), "random", 1, 1))
 
 
 def test_users_policies_are_checked():

@@ -121,3 +121,13 @@ def test_unknown_names_get_near_matches():
         make_instance("zipf", degre=3)
     with pytest.raises(InputError, match="number of edges"):
         make_instance("complete", 10**6)
+
+
+def test_a_matrix_is_not_taken_for_lists_of_ids():
+    with pytest.raises(InputError, match="from_matrix"):
+        Instance(np.eye(3, dtype=int))
+    assert Instance(np.array([[0, 1, 2], [1, 2, 3]])).n_resources == 4
+
+
+def test_options_may_follow_a_familys_name():
+    assert make_instance("zipf:n=9,degree=2") == make_instance("zipf", 9, degree=2)

@@ -115,6 +115,8 @@ def test_maskable_ppo_learns_and_keeps_to_its_masks(torch):
     summary = compare(instance, [untrained, trained], 1, 500, keep_labels=True).summary
     assert summary["ci_high"][0] < summary["ci_low"][1]
     assert not summary["mean_ignored"].any()
+    with pytest.raises(InputError, match=r"SB3Policy\(model\)"):
+        compare(instance, {"unwrapped": model})
     with pytest.raises(InputError, match="action_space"):
         trained.prepare(instance, 2, np.random.default_rng(0))
 

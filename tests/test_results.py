@@ -50,6 +50,8 @@ def test_the_same_run_computes_only_what_is_missing(tmp_path, computed):
     cells[0].unlink(), cells[1].write_bytes(cells[1].read_bytes()[:-30]), computed.clear()
     pd.testing.assert_frame_equal(compare(*arguments, out=tmp_path).trials, first.trials)
     assert (len(cells), len(computed)) == (3, 2)
+    compare(*arguments, out=tmp_path, overwrite=True)
+    assert len(computed) == 2 + 3
 
 
 @pytest.mark.parametrize(
@@ -58,6 +60,7 @@ def test_the_same_run_computes_only_what_is_missing(tmp_path, computed):
         ("mine.py", "def mine(observation):\n    return []\n", ["mine.py:mine"]),
         ("helper.py", "OFFSET = 1\n", ["mine.py:mine"]),
         ("weights.txt", "1", ["mine.py:mine"]),
+        ("net.pt", "1", ["mine.py:mine"]),
         ("graph.txt", "1 1\n1 2\n2 1\n", ["optimum", "mine.py:mine", "random"]),
     ],
 )
@@ -67,9 +70,11 @@ def test_a_changed_input_is_never_answered_from_old_cells(
     monkeypatch.chdir(tmp_path)
     Path("graph.txt").write_text("1 1\n1 2\n2 2\n")
     Path("helper.py").write_text("OFFSET = 0\n"), Path("weights.txt").write_text("0")
+    Path("net.pt").write_text("0")
     Path("mine.py").write_text(
-        "import pathlib, helper\n"
+        "import pathlib, helper, pyarrow\n"
         "SLOT = helper.OFFSET + int(pathlib.Path('weights.txt').read_text())\n"
+        "SLOT += int(pyarrow.OSFile('net.pt').read())  # natively, as torch.jit.load does\n"
         "def mine(observation):\n    return [SLOT]\n"
     )
     arguments = "graph.txt", ["mine.py:mine", "random"], 1, 20
@@ -80,6 +85,25 @@ def test_a_changed_input_is_never_answered_from_old_cells(
     assert computed == again
     assert not after.trials.equals(before.trials)
     assert load_results("out/previous-1").trials.values.tolist() == before.trials.values.tolist()
+
+
+def test_a_file_that_one_cell_reads_is_watched_but_not_a_log(tmp_path, monkeypatch, computed):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text(
+        "from pathlib import Path\n"
+        "class Mine:\n"
+        "    def prepare(self, instance, k, rng):\n"
+        "        self.action = [0] * int(Path(f'{k}.txt').read_text())\n"
+        "        Path('log').write_text(Path('log').read_text() + '.')\n"
+        "    def act(self, observation):\n"
+        "        return self.action\n"
+    )
+    for name in ("1.txt", "2.txt", "log"):
+        Path(name).write_text("1")
+    compare("zipf", "mine.py:Mine", [1, 2], 2, out="out")
+    Path("2.txt").write_text("0"), computed.clear()
+    ratios = compare("zipf", "mine.py:Mine", [1, 2], 2, out="out").summary["ratio"]
+    assert (computed, ratios.gt(0).tolist()) == (["mine.py:Mine"], [True, False])
 
 
 def test_a_module_edited_after_its_import_saves_no_cell(tmp_path, monkeypatch):

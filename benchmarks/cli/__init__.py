@@ -17,6 +17,9 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a policy or the machine failed, 2 a user's mistake, 130 Ctrl-C."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains where there is no home
+    log = logging.getLogger("matchenv")
+    log.handlers, log.propagate = [_Notes()], False
+    log.setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     with warnings.catch_warnings():
@@ -46,6 +49,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 _RESUME = "finished cells are kept, and the same command resumes"
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
 
 
 def _fail(status: int, *messages: object) -> int:

@@ -108,8 +108,8 @@ def _add_run_options(
     add("--scheduler", dest="executor", metavar="ADDRESS", help="run on this Dask cluster")
     group = parser.add_argument_group("output")
     add = group.add_argument
-    add("--out", metavar="DIR", help="default: a folder in results/ that is named after the run")
-    add("--overwrite", action="store_true", help="replace other results in that folder")
+    add("--out", metavar="DIR", help="default: results/COMMAND-HASH, a hash of the arguments")
+    add("--overwrite", action="store_true", help="replace the results in that folder")
     add("--quiet", dest="progress", action="store_false", default=None, help="no progress bars")
     _add_baseline(group)
 

@@ -69,7 +69,9 @@ def budget(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    _present(load_results(arguments.folder), Path(arguments.folder), arguments.baseline)
+    path = as_path(arguments.folder)
+    folder = path.parent if path.is_file() else path
+    _present(load_results(folder), folder, arguments.baseline)
 
 
 def speed(arguments: Namespace) -> None:
@@ -95,7 +97,9 @@ def _run(experiment: Callable[..., Results], arguments: Namespace, files: list[P
     try:
         results = experiment(**_given(arguments, *_RUN, *_HOW), out=folder, inputs=inputs)
     except RunFailed as failed:
-        _present(failed.results, folder)
+        if len(failed.results.summary):
+            _present(failed.results, folder)
+        print(f"Tracebacks are in {folder / 'errors.txt'}")
         raise
     _present(results, folder)
 

@@ -118,11 +118,13 @@ def _taxi_panels(intervals: pd.DataFrame, title: str, colours: dict[str, Any]) -
     sparsifiers = [p for p, k in series if k == main]
     focus = "varopt" if "varopt" in sparsifiers else sparsifiers[-1]
     panels = {
-        f"(a) k = {main}": [key for key in at_main if key[0] != "mgs"],
-        "(b) with mgs" if ("mgs", 1) in series else "(b) all policies": at_main,
-        f"(c){_label(focus)} by budget": [key for key in series if key[0] == focus],
+        f"k = {main}": [key for key in at_main if key[0] != "mgs"],
+        "with mgs": at_main,
+        f"{_label(focus)[1:]} by budget": [key for key in series if key[0] == focus],
     }
-    figure = Figure((13, 4.2), layout="constrained")
+    if ("mgs", 1) not in series:
+        del panels["with mgs"]
+    figure = Figure((4.3 * len(panels), 4.2), layout="constrained")
     figure.suptitle(title)
     first = next(iter(series.values()))
     clock = pd.to_datetime(first["time"])
@@ -135,14 +137,16 @@ def _taxi_panels(intervals: pd.DataFrame, title: str, colours: dict[str, Any]) -
             hours, total - margin, total + margin, color=style["color"], alpha=0.25, lw=0
         )
 
-    for axes, (heading, keys) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+    for letter, axes, heading in zip("abc", figure.subplots(1, len(panels)), panels, strict=False):
         unmet = first["riders"] - first["mean_optimum"]
         band(axes, unmet, first["optimum_margin"], color="black", lw=2.5, label=" offline optimum")
-        for place, (policy, k) in enumerate(keys):
+        for place, (policy, k) in enumerate(panels[heading]):
             rows, label = series[policy, k], _label(policy if k == 1 else f"{policy}, k = {k}")
-            dashes = ["-", "--", ":", "-."][place % 4 if heading.startswith("(c)") else 0]
+            dashes = ["-", "--", ":", "-."][place % 4 if heading.endswith("by budget") else 0]
             style = {"color": colours[policy], "linestyle": dashes, "label": label}
             band(axes, rows["mean_unmet"], rows["cumulative_margin"], **style)
-        axes.set(title=heading, xlabel="hour of the day", ylabel="unmet riders so far")
+        axes.set(
+            title=f"({letter}) {heading}", xlabel="hour of the day", ylabel="unmet riders so far"
+        )
         axes.legend(loc="upper left")
     return figure

@@ -13,6 +13,7 @@ Text = dict[str, list[str]]
 """A table as text: its columns by heading."""
 
 LEFT_ALIGNED = ("policy", "level")
+_BOUNDS = {"heavy_share": "heavy share", "guarantee": "guarantee", "ceiling": "local ceiling"}
 
 
 def printable(name: object) -> str:
@@ -50,13 +51,16 @@ def interval(low: float, high: float, sign: str = "") -> str:
 def caption(tables: Tables, rows: pd.DataFrame) -> str:
     """The facts that all of an instance's rows share."""
     first, name = rows.iloc[0], rows["instance"].iloc[0]
-    facts = [f"{first['trials']:,} trials", f"offline optimum {first['mean_optimum']:,.2f}"]
+    facts = [_counted(first["trials"], "trial"), f"offline optimum {first['mean_optimum']:,.2f}"]
     if (riders := _riders(tables, name)) is not None:
-        facts += [f"of {riders:,} riders", f"leaving {riders - first['mean_optimum']:,.1f} unmet"]
+        facts += [
+            f"of {_counted(riders, 'rider')}",
+            f"leaving {riders - first['mean_optimum']:,.1f} unmet",
+        ]
     if (bounds := part_of(tables, "inspect", name)) is not None:
         size = bounds.iloc[0]
         facts.append(f"LP value {size['lp_value']:,.2f}")
-        facts += [f"{size[part]:,} {part}" for part in ("types", "resources", "edges", "requests")]
+        facts += [_counted(size[f"{x}s"], x) for x in ("type", "resource", "edge", "request")]
         facts.append(f"largest neighbourhood {size['max_degree']:,}")
     return ", ".join(facts)
 
@@ -78,9 +82,8 @@ def ratio_table(tables: Tables, rows: pd.DataFrame) -> Text:
         text["paper %"] = list(map(percent, rows["published"]))
         text["ours - paper"] = [percent(gap, "+") for gap in rows["ratio"] - rows["published"]]
     if (bounds := part_of(tables, "inspect", name)) is not None:
-        for column in ("heavy_share", "guarantee", "ceiling"):
-            shares = bounds.loc[rows.index, column]
-            text[f"{column.replace('_', ' ')} %"] = list(map(percent, shares))
+        for column, heading in _BOUNDS.items():
+            text[f"{heading} %"] = list(map(percent, bounds.loc[rows.index, column]))
     return text
 
 
@@ -98,11 +101,22 @@ def budget_table(rows: pd.DataFrame) -> Text:
     }
 
 
-def notes(run: Mapping[str, Any]) -> list[str]:
-    if not run.get("left_out"):
-        return []
-    reasons = ", ".join(f"{count:,} ({reason})" for reason, count in run["left_out"].items())
-    return [f"Events left out: {reasons}."]
+def notes(tables: Tables, run: Mapping[str, Any]) -> Iterator[str]:
+    summary = tables["summary"]
+    for name in summary["instance"][summary["mean_optimum"] == 0].unique():
+        yield f"Nothing can be matched in {printable(name)}, so its ratios say nothing."
+    if summary["mean_ignored"].any():
+        yield (
+            "Ignored picks, per episode, were repeated or padding and selected nothing. "
+            'An action holds slots, which are positions in "neighbors", and not resource ids.'
+        )
+    if run.get("left_out"):
+        reasons = ", ".join(f"{count:,} ({reason})" for reason, count in run["left_out"].items())
+        yield f"Events left out: {reasons}."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 
 def _riders(tables: Tables, instance: str) -> int | None:

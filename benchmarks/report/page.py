@@ -65,7 +65,7 @@ def _page(
         "policies faced the same arrivals, so differences are paired. Policies at different levels "
         "know different things: compare within a level first.</p>"
     )
-    for note in [*layout.notes(results.run), *results.run.get("failures", [])]:
+    for note in [*layout.notes(results.tables, results.run), *results.run.get("failures", [])]:
         yield f'<p class="note">{escape(note)}</p>'
     options = (
         f'<option value="{place}"{" selected" * (policy == baseline)}>{escape(printable(policy))}'

@@ -15,7 +15,7 @@ def format_results(tables: Tables, run: Mapping[str, Any]) -> str:
             layout.ratio_table(tables, rows) if budgets is None else layout.budget_table(budgets)
         )
         blocks.append(f"{layout.title_of(rows)}: {layout.caption(tables, rows)}\n{aligned(table)}")
-    return "\n\n".join(blocks + layout.notes(run)) or "No results."
+    return "\n\n".join([*blocks, *layout.notes(tables, run)]) or "No results."
 
 
 def aligned(table: Text, left: tuple[str, ...] = layout.LEFT_ALIGNED) -> str:

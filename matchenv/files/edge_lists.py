@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from ..limits import MAX_VERTICES
-from .cells import column_key, distinct, is_number, whole_numbers
+from .cells import as_whole, column_key, distinct, is_number, whole_numbers
 from .pairs import Pairs, find_pairs, holds_numbers
 from .tables import HEAD_ROWS, Rows
 
@@ -103,6 +104,11 @@ def _check_other_columns(pairs: Pairs) -> None:
         if any(column_key(name).startswith(("prob", "rate")) for name in pairs.header[2:]):
             notice = "an edge list's arrivals are uniform: give probabilities in the JSON form"
             warnings.warn(notice, stacklevel=2)
+    elif widths.min() > 2 and _is_matrix(rows.head()):
+        raise InputError(
+            "this looks like an adjacency matrix: list one edge per line, "
+            "or use Instance.from_matrix"
+        )
     elif widths.min() < widths.max():
         values, places = distinct(rows.column(2))
         weights = np.array([not value or is_number(str(value)) for value in values])[places]
@@ -110,6 +116,12 @@ def _check_other_columns(pairs: Pairs) -> None:
             (widths > 3) & (widths > widths.min()) | ~weights,
             "has more cells than other lines: list one edge per line, and quote names with spaces",
         )
+
+
+def _is_matrix(head: list[list[str]]) -> bool:
+    """Whether all cells are 0 or 1, with a 0 where an edge list would have a weight."""
+    values = [[as_whole(cell) for cell in row if cell] for row in head]
+    return all(set(row) <= {0, 1} for row in values) and any(0 in row[2:] for row in values)
 
 
 def _notice_gaps(ids: NDArray[np.int64], n_types: int) -> None:

@@ -41,6 +41,8 @@ class SB3Policy(BatchedPolicy):
         deterministic: bool = False,
         max_degree: int | None = None,
     ) -> None:
+        if not hasattr(model, "policy"):
+            raise InputError(f"SB3Policy takes a model, such as PPO.load(path), not {model!r:.60}")
         self.name, self.wrappers = type(model).__name__, list(wrappers)
         self.network = cloudpickle.loads(cloudpickle.dumps(model.policy)).cpu()
         spaces = getattr(model.observation_space, "spaces", {})
@@ -50,6 +52,11 @@ class SB3Policy(BatchedPolicy):
         self._is_maskable = "action_masks" in inspect.signature(self.network.predict).parameters
 
     def prepare(self, instance: Instance, k: int, rng: np.random.Generator) -> None:
+        if instance.max_degree > (self.max_degree or instance.max_degree):
+            raise InputError(
+                f"the model has {self.max_degree} slots, and {instance!r} needs "
+                f"max_degree={instance.max_degree}: use a smaller instance, or train with that"
+            )
         template = StochasticSparsifyEnv(instance, k, self.information, max_degree=self.max_degree)
         self._stack, self._width = Stack(template, self.wrappers), template.max_degree
         for space in ("observation_space", "action_space"):
