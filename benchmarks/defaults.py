@@ -3,6 +3,7 @@
 BUDGETS = (3, 5, 10)
 TRIALS = 100
 TAXI_TRIALS = 10
+BRIEF_TRIALS = 3  # of the taxi day in `reproduce`, which is a first look
 STUDY_TRIALS = 500
 TARGET = 0.99
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .defaults import BUDGETS, TABLE_1_GRAPHS, TABLE_1_POLICIES, TAXI_POLICIES, TAXI_TRIALS, TRIALS
+from .defaults import BRIEF_TRIALS, BUDGETS, TABLE_1_GRAPHS, TABLE_1_POLICIES, TAXI_POLICIES, TRIALS
 from .entrants import enter
 from .results import Results
 from .runs import Run, Settings
@@ -21,7 +21,7 @@ def reproduce(
     graphs = graph_scenarios(TABLE_1_GRAPHS, chosen.seed, chosen.keep_labels)
     cells = [
         *grid(graphs, entrants, k, TRIALS if trials is None else trials),
-        *grid(day.intervals(chosen), on_taxis, k, TAXI_TRIALS if trials is None else trials),
+        *grid(day.intervals(chosen), on_taxis, k, BRIEF_TRIALS if trials is None else trials),
     ]
     with Run(cells, chosen, **day.arguments) as run:
         run.measure(cells)

@@ -55,7 +55,7 @@ def new_rounding(feasible: Plan, stream: Stream) -> Rounding:
             mate=np.zeros(2 * size + 2, dtype=np.int32),
             waiting=waiting,
             coins=stream,
-            key=int(stream[0] >> 8),
+            key=int(stream[0]) >> 8,
         )
         work.edges[0, :size], work.flows[0, :size], work.sizes[0] = edges, flows, size
         return work

@@ -30,7 +30,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
-    trials = f"{defaults.TRIALS} on Table 1, {defaults.TAXI_TRIALS} on the taxi day"
+    trials = f"{defaults.TRIALS} on Table 1, {defaults.BRIEF_TRIALS} on the taxi day"
     reproduce = command("reproduce", "Table 1, and the taxi day: synthetic, unless given trips")
     _add_run_options(reproduce, ["the paper's"], trials)
     _add_taxi_options(reproduce)

@@ -98,7 +98,7 @@ class TripReader:
             timeless = np.isnat(times[end]) & inside[other] | undated
             harvest.leave_out(end, "time missing or unreadable", timeless, cells)
             harvest.leave_out(end, "absurd year", far_apart & inside[other], cells)
-            cells = batch.columns[f"{end}_zone"].filter(inside[end])
+            cells = batch.columns[f"{end}_zone"].filter(pa.array(inside[end]))
             zones, readable = whole_numbers(cells)
             harvest.leave_out(end, "zone missing or not a whole number", ~readable, cells)
             harvest.times[end].append(times[end][inside[end]][readable])
