@@ -30,8 +30,7 @@ class Graph(NamedTuple):
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
-    # No kernel is passed as a value, so none needs a C wrapper, which takes long to compile.
-    compiled = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = numba.njit(function, error_model="numpy", **options)
     # Numba raises RuntimeError where no folder is writable: compile in each process then.
     with contextlib.suppress(RuntimeError):
         compiled.enable_caching()
