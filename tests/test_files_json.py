@@ -60,7 +60,7 @@ def test_classes_by_name(path):
         ({"neighborhoods": [["c"]], "resource_classes": ["a"]}, "unknown class 'c'"),
         ("{}", "missing"),
         ("[[0]]", "JSON object"),
-        ('{"neighborhoods": [[0]],\n}', "not valid JSON.*line 2"),
+        ('{"neighborhoods": [[0]]\n,}', "not valid JSON.*line 2"),
         ('{"neighborhoods": [[0', "cut short"),
         ('{"neighborhoods": {"a": [0], "a": [1]}}', "'a' is repeated"),
         pytest.param("[" * 100_000, "nested", id="deep"),

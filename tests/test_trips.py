@@ -203,9 +203,9 @@ def test_nonsense_never_changes_the_good_rows(read, cells):
     ],
 )
 def test_skipping_row_groups_loses_nothing(tmp_path, stamp, options):
-    starts = np.datetime64("2025-05-08", "s") + np.arange(0, 12 * 86_400, 1800)
+    starts = np.datetime64("2025-05-08", "s") + np.arange(0, 12 * 86_400, 1800).astype("m8[s]")
     zones = np.arange(len(starts))
-    times = [pa.array(starts + lag).cast(stamp) for lag in (0, 600)]
+    times = [pa.array(starts + np.timedelta64(lag, "s")).cast(stamp) for lag in (0, 600)]
     table = pa.table([*times, zones, zones], names=NAMES)
     pq.write_table(table, tmp_path / "trips.parquet", row_group_size=7, **options)
     trips = read_trips(tmp_path / "trips.parquet", DAY)

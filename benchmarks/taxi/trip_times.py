@@ -97,7 +97,7 @@ def _parse_text(column: pa.Array, timezone: ZoneInfo, day_first: bool | None) ->
     possible = np.where(half == "", hour < 24, (hour <= 12) | (half == "p") & (hour < 24))
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
     times: Times = days.astype("datetime64[s]") + (3600 * hour + 60 * minute + second)
-    times[~possible] = np.datetime64("NaT")
+    times[~possible] = np.datetime64("NaT", "s")
     zoned = np.asarray(pc.not_equal(parts["zone"], ""))
     offsets = each("zone", _offset, "timedelta64[m]").astype("timedelta64[s]")
     times[zoned] = _wall_clock(times[zoned] - offsets[zoned], timezone)
