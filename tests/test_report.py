@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from matchenv.benchmarks import write_report
+from matchenv.benchmarks import adversarial, write_report
 from matchenv.benchmarks.taxi import demo_city, simulate_day
 
 HOSTILE = "<img src=x onerror=document.title='hacked'>"
@@ -43,3 +43,9 @@ def test_the_report_in_a_browser(page, tmp_path):
     worst = unmet["mean_unmet"].idxmax()
     assert page.locator("svg path").count() == 91
     assert page.locator(".zones li").first.inner_text().startswith(f"{worst} synthetic zone")
+
+    # The widest table, with the paper's columns, fits a laptop's window.
+    page.set_viewport_size({"width": 1200, "height": 800})
+    page.goto(write_report(adversarial(trials=2), tmp_path).as_uri())
+    hidden = "all => all.map(table => table.scrollWidth - table.clientWidth)"
+    assert page.eval_on_selector_all(".scroll", hidden) == [0] * 4

@@ -41,7 +41,7 @@ def part_of(tables: Tables, table: str, instance: str) -> pd.DataFrame | None:
 
 
 def percent(value: float, sign: str = "") -> str:
-    return "" if math.isnan(value) else f"{100 * value:{sign}.2f}"
+    return "" if math.isnan(value) else f"{100 * value:{sign}z.2f}"
 
 
 def interval(low: float, high: float, sign: str = "") -> str:
