@@ -1,7 +1,6 @@
 """A day's trips and the zones from TLC's server, kept in the user's cache folder."""
 
 import datetime as dt
-import hashlib
 import os
 import sys
 import warnings
@@ -11,6 +10,7 @@ from pathlib import Path
 from matchenv.errors import InputError, one_of
 from matchenv.files.text import PathLike, as_path, kind_of
 
+from ..identity import file_digest
 from .fetching import Fetcher, NotPublished
 from .trip_sources import open_source
 from .trips import checked_date
@@ -113,8 +113,6 @@ def _check_zones(path: Path) -> None:
 
 
 def _compare_with_known(path: Path) -> None:
-    if known := KNOWN_SHA256.get(path.name):
-        with path.open("rb") as file:
-            if hashlib.file_digest(file, "sha256").hexdigest() != known:
-                notice = "differs from the known release: TLC may have republished it"
-                warnings.warn(f"{path.name} {notice}", stacklevel=2)
+    if (known := KNOWN_SHA256.get(path.name)) and file_digest(path) != known:
+        notice = "differs from the known release: TLC may have republished it"
+        warnings.warn(f"{path.name} {notice}", stacklevel=2)
