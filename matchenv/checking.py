@@ -15,6 +15,7 @@ from .families import make_instance
 from .instance import Instance
 from .policy import Policy, budget_of, name_of
 from .registry import make_policy
+from .streams import seeded
 
 _LONGEST_HISTORY = 60
 _EXACT_PAIRS = 24
@@ -96,7 +97,7 @@ class _Bench:
     def __init__(self, policy: Policy, instance: Instance, k: int, seed: int) -> None:
         self.policy, self.instance, self.ignored = policy, instance, 0
         self.env = StochasticSparsifyEnv(instance, k, policy.information)
-        self.rng = np.random.default_rng(seed)
+        self.rng = seeded(seed)
         self.longest = min(max(instance.n_requests, 2), _LONGEST_HISTORY + 1)
         episodes = self.rng.bit_generator.random_raw(1 + 4096 // instance.n_requests)
         self.types = draw_arrivals(instance, episodes).ravel()

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchenv.compiling import Floats
+from matchenv.streams import seeded
 
 from .trips import LEAD_IN, Events, Trips
 from .zones import Zones, sorted_pairs
@@ -21,7 +22,7 @@ def demo_city(seed: int = 0) -> tuple[Trips, Zones]:
     In the morning riders start in the suburbs and cars end up downtown; in the evening, the
     reverse. So demand is displaced from supply, and even the optimum leaves riders unserved.
     """
-    rng, span = np.random.default_rng(seed), range(-_RADIUS, _RADIUS + 1)
+    rng, span = seeded(seed), range(-_RADIUS, _RADIUS + 1)
     centres = np.array(
         [(q + r / 2, r * 3**0.5 / 2) for r in span for q in span if abs(q + r) <= _RADIUS]
     )

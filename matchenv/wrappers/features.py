@@ -13,6 +13,7 @@ from ..instance import Instance, derived
 from ..plans.choice import PlanChoice
 from ..plans.monte_carlo import DEFAULT_SAMPLES
 from ..plans.plan import Plan
+from ..streams import seeded
 from .base import ArrayWrapper
 
 Features = NDArray[np.float32]
@@ -80,7 +81,7 @@ class SlotFeatures(ArrayWrapper):
     def encode(self, inner: Observation, instance: Instance) -> Observation:
         tables, key = _tables(instance), (self._choice, self._seed, self._base.k)
         if key not in tables:
-            plan = self._choice.make(instance, np.random.default_rng(self._seed))
+            plan = self._choice.make(instance, seeded(self._seed))
             tables[key] = prior_features(plan, self._base.k)
         features = slot_features(inner, instance, tables[key], self.feature_names)
         return {
